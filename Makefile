@@ -1,0 +1,38 @@
+# Every target sets up what it needs, in .venv. Only Python 3.11+, make and a C compiler are assumed.
+PYTHON ?= python3
+BIN := .venv/bin
+NATIVE := pyproject.toml setup.py $(shell find c_src -name '*.[ch]' -o -name '*.py')
+
+.PHONY: demo test lint bench clean
+
+demo: .venv/installed
+	$(BIN)/brainswitch demo
+
+test: lint
+	$(BIN)/pytest -n 2
+
+# mypy and import-linter cannot follow setup.py's folder mapping, so they get a tree of links.
+lint: .venv/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@view=$$(mktemp -d) && trap 'rm -rf "$$view"' EXIT && mkdir "$$view/brainswitch" && \
+	ln -s $(abspath $(wildcard app/*) c_src core drivers firmware_bridge hil) "$$view/brainswitch" && \
+	MYPYPATH="$$view" $(BIN)/mypy -p brainswitch && \
+	PYTHONPATH="$$view" $(BIN)/lint-imports --no-cache
+
+bench: .venv/dev-installed
+	$(BIN)/pytest tests/benchmarks
+
+clean:
+	rm -rf .venv build dist *.egg-info core/_native*
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: $(NATIVE) | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/dev-installed: $(NATIVE) | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/installed

@@ -1,0 +1,1 @@
+"""A closed-loop neural controller."""

@@ -1,0 +1,1 @@
+"""The integer C detector, and the design of the numbers that it runs on."""

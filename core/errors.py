@@ -1,0 +1,41 @@
+"""Errors meant for the user. Each message gives the cause, then the remedy."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+class BrainswitchError(Exception):
+    """Base of the errors that the command line prints without a traceback."""
+
+    exit_status = 1
+
+
+class InputError(BrainswitchError, ValueError):
+    """Bad input or configuration. Nothing was changed."""
+
+    exit_status = 2
+
+
+class RigError(BrainswitchError):
+    """A device or the disk failed."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Trouble that a session records, reports and outlives."""
+
+    id: str  # as in docs/faults.md, such as "stall"
+    message: str
+
+
+def suggest(wrong: str, choices: Iterable[str], most: int = 20) -> str:
+    """A sentence or two that name the nearest of `choices`, and list them."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    names = list(by_folded.values())
+    if not names:
+        return "There are none."
+    listed = ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    nearest = difflib.get_close_matches(wrong.casefold(), by_folded, n=1, cutoff=0.5)
+    hint = f'Did you mean "{by_folded[nearest[0]]}"? ' if nearest else ""
+    return f"{hint}Choose from: {listed}."

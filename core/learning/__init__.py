@@ -1,0 +1,1 @@
+"""Learning detector weights from the core's own features."""

@@ -1,0 +1,88 @@
+"""A recording as the rest of brainswitch sees it, whatever file it came from."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from brainswitch.core.errors import InputError, suggest
+
+Floats = NDArray[np.floating[Any]]
+
+BLOCK_VALUES = 1 << 20  # 8 MB of float64: long files are read in pieces of this size
+
+
+@dataclass(frozen=True, order=True)
+class Event:
+    onset_s: float
+    label: str
+    duration_s: float = 0.0
+    detail: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Samples stay on disk until asked for."""
+
+    rate: float
+    channel_names: list[str]
+    samples: int
+    read: Callable[[int, int], Floats] = field(repr=False)  # (start, stop) -> microvolts, samples x channels
+    events: list[Event] = field(default_factory=list, repr=False)
+    name: str = "the recording"
+    warnings: list[str] = field(default_factory=list)
+    range_uv: Floats | None = field(default=None, repr=False)  # channels x (lowest, highest), if known
+
+    @classmethod
+    def from_array(
+        cls,
+        microvolts: ArrayLike,
+        rate: float,
+        channel_names: Sequence[str] = (),
+        events: Sequence[Event] = (),
+    ) -> Self:
+        signal = np.asarray(microvolts, np.float64)
+        if signal.ndim != 2 or len(channel_names) not in (0, signal.shape[1]):
+            raise InputError(
+                f"Got an array of shape {signal.shape} and {len(channel_names)} channel names. "
+                "Give samples x channels, with one name for each channel or none."
+            )
+        names = list(channel_names) or numbered_channels(signal.shape[1])
+        return cls(rate, names, len(signal), lambda start, stop: signal[start:stop], sorted(events))
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples / self.rate
+
+    @cached_property
+    def microvolts(self) -> Floats:
+        """The whole signal in memory, samples x channels."""
+        return self.read(0, self.samples)
+
+    def blocks(self, channel_names: Sequence[str] | None = None) -> Iterator[Floats]:
+        """The whole signal in pieces of bounded size, with the named channels in the order given."""
+        columns = None if channel_names is None else self.columns(channel_names)
+        step = max(1, BLOCK_VALUES // len(self.channel_names))
+        for start in range(0, self.samples, step):
+            block = self.read(start, min(start + step, self.samples))
+            yield block if columns is None else block.take(columns, axis=1)
+
+    def columns(self, channel_names: Sequence[str]) -> list[int]:
+        for name in channel_names:
+            if name not in self.channel_names:
+                raise InputError(f'No channel "{name}" in {self.name}. {suggest(name, self.channel_names)}')
+        return [self.channel_names.index(name) for name in channel_names]
+
+    @property
+    def labels(self) -> list[str]:
+        return sorted({event.label for event in self.events})
+
+    def onsets_s(self, label: str) -> Floats:
+        return np.sort([event.onset_s for event in self.events if event.label == label])
+
+
+def numbered_channels(count: int) -> list[str]:
+    return [str(number) for number in range(1, count + 1)]

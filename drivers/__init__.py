@@ -1,0 +1,1 @@
+"""The outside world: transports, amplifiers, pedal and dispenser boards, recording files."""

@@ -1,0 +1,65 @@
+"""The contract for an amplifier driver.
+
+A driver speaks its protocol and nothing more. Counting lost samples, stalls, staleness and
+reconnecting are done once for all drivers, in `brainswitch.drivers.acquisition`.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from brainswitch.drivers.device import Device, Settings
+
+
+class AmplifierSettings(Settings):
+    channel_names: list[str] | None = Field(None, description="New names for the channels, in order.")
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    device: str  # for people: make, model, firmware
+    rate_hz: float
+    channel_names: tuple[str, ...]
+    uv_per_count: tuple[float, ...]  # for each channel
+    count_range: tuple[float, float] | None = None  # where the converter rails
+    counter_modulus: int | None = None  # None if frames carry no counter
+    digital_inputs: int = 0
+    identity: str = ""  # a serial number or the like; must not change when the device is replugged
+
+
+class Frames(NamedTuple):
+    """Samples in the order received; a frame is one sample of every channel."""
+
+    counts: NDArray[np.float32]  # frames x channels; float32 holds 24-bit counts exactly
+    counters: NDArray[np.integer[Any]] | None = None  # rises by one a frame, modulo `counter_modulus`
+    digital: NDArray[np.integer[Any]] | None = None  # one word a frame, bit 0 the first input
+
+
+class EndOfStreamError(Exception):
+    """A finite source, such as a file, has nothing more. The session ends normally."""
+
+
+AmplifierSettingsT = TypeVar("AmplifierSettingsT", bound=AmplifierSettings)
+
+
+class Amplifier(Device[AmplifierSettingsT]):
+    skipped_bytes = 0  # so far, in finding frame boundaries
+
+    @abstractmethod
+    def open(self) -> StreamInfo:
+        """Connect, silence and configure the device. Raises InputError if it is missing, busy or foreign.
+
+        May be called again after `close`.
+        """
+
+    @abstractmethod
+    def start(self) -> None:
+        """Start the stream. The first frame sent after this is sample 0."""
+
+    @abstractmethod
+    def read(self) -> Frames | None:
+        """Return the frames that have arrived, without waiting. Raises LinkLostError."""

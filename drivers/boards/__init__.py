@@ -1,0 +1,1 @@
+"""Drivers for the boards that read pedals and pulse dispensers."""

@@ -1,0 +1,69 @@
+"""The contract for a board that reads pedals and pulses dispensers."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from brainswitch.core.clock import Clock
+from brainswitch.core.errors import Fault
+from brainswitch.drivers.device import Device, Settings, SettingsT
+
+MAX_PEDALS = MAX_DISPENSERS = 4
+
+
+class RewardLimits(Settings):
+    """The rig file's [reward] table. Interval and count are shared by all dispensers."""
+
+    pulse_ms: float = Field(50, ge=1, le=2000, description="How long the dispenser line is held on.")
+    min_interval_s: float = Field(1.0, gt=0, le=3600, description="Least time from one reward to the next.")
+    max_count: int = Field(300, ge=0, le=65535, description="Most rewards in one session.")
+    max_delay_s: float = Field(0.5, gt=0, le=10, description="A cause older than this earns nothing.")
+
+    @model_validator(mode="after")
+    def _pulses_stay_apart(self) -> Self:
+        if self.pulse_ms >= 1000 * self.min_interval_s:
+            raise ValueError("pulse_ms must be shorter than min_interval_s, or pulses would run together")
+        return self
+
+
+@dataclass(frozen=True)
+class BoardInfo:
+    device: str  # for people: make, model, firmware
+    pedals: int
+    dispensers: int
+    cautions: tuple[str, ...] = ()  # said at start-up, such as what a crash would leave on
+    identity: str = ""
+
+
+class BoardEvent(NamedTuple):
+    kind: Literal["press", "release", "pellet"]
+    line: int  # which pedal or dispenser, from 0
+    time_s: float  # on the host's clock; for a pedal, the first edge
+
+
+class Board(Device[SettingsT]):
+    def __init__(self, settings: SettingsT, clock: Clock, limits: RewardLimits) -> None:
+        super().__init__(settings, clock)
+        self.limits = limits
+
+    @abstractmethod
+    def open(self) -> BoardInfo:
+        """Connect and configure, with every output off. Raises InputError if missing, busy or foreign.
+
+        May be called again after `close`.
+        """
+
+    @property
+    def ready(self) -> bool:
+        """Whether an open board would act on `pulse` now."""
+        return True
+
+    @abstractmethod
+    def pulse(self, dispenser: int) -> None:
+        """Start one pulse of `limits.pulse_ms`, without waiting. Raises LinkLostError."""
+
+    @abstractmethod
+    def poll(self) -> list[BoardEvent | Fault]:
+        """Do what is due (end a pulse, send a heartbeat) and return the news. Raises LinkLostError."""

@@ -1,0 +1,1 @@
+"""Byte pipes to devices. They own the port and know no protocol."""

@@ -1,0 +1,1 @@
+"""The simulated world: byte-level device emulators and virtual subjects."""

@@ -1,0 +1,102 @@
+"""How well detections match events, beside what luck alone would score."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from brainswitch.core.errors import InputError
+from brainswitch.core.recording import Floats
+
+DECISIONS_PER_S = 2  # the published convention, which true negatives are counted by
+CHANCE_SHIFTS = 200
+GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
+ROUNDING_S = 1e-9  # a detection exactly one tolerance away counts, however its time was rounded
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Rates are fractions, and 0 where there is nothing to divide by."""
+
+    tp: int
+    fp: int
+    fn: int
+    tn: int
+    tpr: float
+    ppv: float
+    fpr: float
+    err: float
+    op: float
+    f1: float
+    fp_per_min: float
+    delays_s: list[float]  # detection minus event, for each true positive
+    chance_f1: float
+
+
+def score_detections(
+    detections_s: ArrayLike, events_s: ArrayLike, duration_s: float, tolerance_s: float
+) -> Scores:
+    detections, events = np.sort(np.asarray(detections_s, float)), np.sort(np.asarray(events_s, float))
+    if not (0 <= duration_s < math.inf and 0 <= tolerance_s < math.inf):
+        raise InputError(
+            f"Cannot score {duration_s} s with a tolerance of {tolerance_s} s. Give finite times, 0 or more."
+        )
+    if not (np.isfinite(detections).all() and np.isfinite(events).all()):
+        raise InputError("A detection or an event has no finite time. Remove it.")
+    delays_s = match(detections.tolist(), events.tolist(), tolerance_s)
+    tp = len(delays_s)
+    fp, fn = len(detections) - tp, len(events) - tp
+    tn = max(0, round(DECISIONS_PER_S * duration_s) - tp - fp - fn)
+    tpr, ppv = _ratio(tp, tp + fn), _ratio(tp, tp + fp)
+    return Scores(
+        tp=tp,
+        fp=fp,
+        fn=fn,
+        tn=tn,
+        tpr=tpr,
+        ppv=ppv,
+        fpr=_ratio(fp, fp + tn),
+        err=_ratio(fp + fn, tp + fp + fn + tn),
+        op=(tpr + ppv) / 2,
+        f1=_ratio(2 * tp, 2 * tp + fp + fn),
+        fp_per_min=_ratio(60 * fp, duration_s),
+        delays_s=delays_s,
+        chance_f1=float(shifted_f1s(detections, events, duration_s, tolerance_s).mean()),
+    )
+
+
+def match(detections_s: Sequence[float], events_s: Sequence[float], tolerance_s: float) -> list[float]:
+    """The delays, when each event claims the earliest free detection in reach. Both must be sorted."""
+    reach_s = tolerance_s + ROUNDING_S
+    delays_s = []
+    free, count = 0, len(detections_s)
+    for event_s in events_s:
+        while free < count and detections_s[free] < event_s - reach_s:
+            free += 1
+        if free < count and detections_s[free] <= event_s + reach_s:
+            delays_s.append(detections_s[free] - event_s)
+            free += 1
+    return delays_s
+
+
+def shifted_f1s(detections_s: Floats, events_s: Floats, duration_s: float, tolerance_s: float) -> Floats:
+    """F1 by luck: that of the detections moved round the recording, once for each of many shifts."""
+    if not (len(detections_s) and len(events_s) and duration_s):
+        return np.zeros(CHANCE_SHIFTS)
+    # Golden-ratio steps cover the circle evenly, yet cannot keep time with periodic events.
+    shifts_s = np.arange(1, CHANCE_SHIFTS + 1) * GOLDEN_RATIO % 1 * duration_s
+    events = events_s.tolist()
+    hits = [
+        # A stable sort merges the two sorted runs in linear time.
+        len(
+            match(np.sort((detections_s + shift_s) % duration_s, kind="stable").tolist(), events, tolerance_s)
+        )
+        for shift_s in shifts_s
+    ]
+    return 2 * np.array(hits, float) / (len(detections_s) + len(events))
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else 0.0

@@ -1,1 +1,5 @@
 """Recording files and session folders."""
+
+from brainswitch.drivers.files.formats import read
+
+__all__ = ["read"]

@@ -1,0 +1,172 @@
+"""EDF, EDF+, BDF and BDF+, read in pieces.
+
+edfio 0.4 loads a BDF file whole, at several times its size, so a long recording would not fit in memory.
+The two formats differ only in the width of a value, and this one reader serves both. The tests hold it
+to edfio and MNE.
+"""
+
+import math
+import mmap
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from brainswitch.core.errors import InputError
+from brainswitch.core.recording import Event, Floats, Recording
+from brainswitch.drivers.files.channels import amplitude_warnings, listed, unique_names, unit_scales
+from brainswitch.drivers.files.edf_annotations import read_annotations
+from brainswitch.drivers.files.edf_header import Header, Signal, damaged, read_header
+from brainswitch.drivers.files.text import reading
+
+PIECE_VALUES = 1 << 17  # the index of a piece stays in cache
+TRIGGER_MASK = 0xFFFF  # the upper bits of Status report the amplifier's own state
+STAMP_ROUNDING_S = 0.001
+MAX_GAPS_S = 24 * 3600
+
+
+class Samples:
+    """Stored values on one time axis. Slower signals, and gaps between records, hold their last value."""
+
+    def __init__(self, header: Header, per_record: int, record_starts: NDArray[np.int64]) -> None:
+        self._header, self._per_record, self._record_starts = header, per_record, record_starts
+        self.count = int(record_starts[-1]) + per_record
+        self.piece = max(1, PIECE_VALUES // len(header.signals))
+
+    def digital(self, signals: Sequence[Signal], start: int, stop: int) -> NDArray[np.int32]:
+        """Samples x signals. Keep to about `piece` samples a call."""
+        header = self._header
+        samples = np.arange(start, stop)
+        records = np.searchsorted(self._record_starts, samples, side="right") - 1
+        within = np.minimum(samples - self._record_starts[records], self._per_record - 1)[:, None]
+        if any(signal.per_record != self._per_record for signal in signals):
+            within = within * [signal.per_record for signal in signals] // self._per_record
+        index = records[:, None] * header.record_values + within + [signal.offset for signal in signals]
+
+        # A fresh map for each piece, so that pages already read do not pile up in the process.
+        with reading(header.path), header.path.open("rb") as file:
+            if header.path.stat().st_size < header.position(header.records):
+                raise damaged(header.path, "it shrank while it was being read")
+            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        # Each value is the top of an int32 that starts `spare` bytes early; the shift extends its sign.
+        spare, values = 4 - header.value_bytes, header.records * header.record_values
+        words = np.ndarray(values, "<i4", mapped, header.position(0) - spare, (header.value_bytes,))
+        digital: NDArray[np.int32] = words[index] >> 8 * spare
+        return digital
+
+
+def read_edf(path: Path, stated_uv_per_unit: float | None) -> Recording:
+    warnings: list[str] = []
+    header = read_header(path, warnings)
+    signals = _waveforms(header, warnings)
+    names = unique_names([signal.label for signal in signals], warnings)
+    per_record = max(signal.per_record for signal in signals)
+    rate = float(f"{per_record / header.record_s:.12g}")  # 7 samples in 0.07 s are 100 Hz exactly
+    if slower := [
+        f"{name} ({signal.per_record / header.record_s:g} Hz)"
+        for name, signal in zip(names, signals, strict=True)
+        if signal.per_record < per_record
+    ]:
+        warnings.append(f"Brought to {rate:g} Hz by repeating samples: {listed(slower)}.")
+
+    events, starts_s = read_annotations(header, warnings)
+    record_starts = _record_starts(header, starts_s, per_record, warnings)
+    samples = Samples(header, per_record, record_starts)
+    if header.value_bytes == 3 or not events:  # EDF+ exports repeat their triggers as annotations
+        events += _triggers(header, record_starts, per_record)
+    events += _gaps(record_starts, per_record, rate, warnings)
+
+    scales = unit_scales(names, [signal.unit for signal in signals], stated_uv_per_unit, warnings)
+    physical_uv = np.array([signal.physical for signal in signals]) * np.array(scales)[:, None]
+    digital = np.array([signal.digital for signal in signals])
+    uv_per_count = (physical_uv[:, 1] - physical_uv[:, 0]) / (digital[:, 1] - digital[:, 0])
+    offset_uv = physical_uv[:, 0] - digital[:, 0] * uv_per_count
+
+    def read(start: int, stop: int) -> Floats:
+        wanted = range(samples.count)[start:stop]
+        microvolts = np.empty((len(wanted), len(signals)))
+        for row in range(0, len(wanted), samples.piece):
+            piece, rows = wanted[row : row + samples.piece], microvolts[row : row + samples.piece]
+            np.multiply(samples.digital(signals, piece.start, piece.stop), uv_per_count, out=rows)
+            rows += offset_uv
+        return microvolts
+
+    recording = Recording(rate, names, samples.count, read, events, str(path), warnings, np.sort(physical_uv))
+    warnings += amplitude_warnings(recording)
+    return recording
+
+
+def _waveforms(header: Header, warnings: list[str]) -> list[Signal]:
+    usable, skipped = [], []
+    for signal in header.signals:
+        if signal.is_annotations or signal.is_status:
+            continue
+        for kind, (minimum, maximum) in [("physical", signal.physical), ("digital", signal.digital)]:
+            if minimum == maximum or math.isnan(maximum - minimum):
+                cause = f"are both {minimum:g}" if minimum == maximum else "are not both numbers"
+                skipped.append(f'"{signal.label}" (its {kind} minimum and maximum {cause})')
+                break
+        else:
+            usable.append(signal)
+    if not usable:
+        raise damaged(header.path, f"no channel can be read: {listed(skipped) or 'it has only triggers'}")
+    warnings += [f"Skipped channel {channel}." for channel in skipped]
+    return usable
+
+
+def _record_starts(
+    header: Header, starts_s: NDArray[np.float64], per_record: int, warnings: list[str]
+) -> NDArray[np.int64]:
+    """The index of each record's first sample."""
+    numbers = np.arange(header.records, dtype=np.int64)
+    late_s = starts_s - numbers * header.record_s
+    sample_s = header.record_s / per_record
+    slack_s = max(sample_s / 2, STAMP_ROUNDING_S)
+    if not header.discontinuous:
+        if (abs(late_s) > slack_s + sample_s).any():
+            warnings.append(
+                f"The file is marked continuous and is read so, but its records' time stamps stray by up to "
+                f"{np.nanmax(abs(late_s)):g} s. Check that events line up with the signal."
+            )
+        return numbers * per_record
+
+    filled, total = np.zeros_like(numbers), 0
+    for record, record_late_s in enumerate(late_s):
+        gap_s = record_late_s - total * sample_s
+        if not gap_s >= -slack_s:
+            raise damaged(header.path, f"record {record + 1} has no start time, or overlaps the one before")
+        if record_late_s > MAX_GAPS_S:
+            raise InputError(
+                f"The gaps in {header.path} add up to more than {MAX_GAPS_S // 3600} hours. "
+                "Export each continuous part as a file of its own."
+            )
+        if gap_s > slack_s:
+            total += round(gap_s / sample_s)
+        filled[record] = total
+    return numbers * per_record + filled
+
+
+def _gaps(record_starts: NDArray[np.int64], per_record: int, rate: float, warnings: list[str]) -> list[Event]:
+    ends = record_starts[:-1] + per_record
+    lengths = record_starts[1:] - ends
+    gaps = [Event(int(ends[i]) / rate, "gap", int(lengths[i]) / rate) for i in np.flatnonzero(lengths)]
+    if gaps:
+        spans = listed(f"{gap.duration_s:g} s at {gap.onset_s:g} s" for gap in gaps)
+        warnings.append(f'The recording has gaps, filled with the last value and marked "gap": {spans}.')
+    return gaps
+
+
+def _triggers(header: Header, record_starts: NDArray[np.int64], per_record: int) -> list[Event]:
+    """An event, labelled with the code, wherever Status changes to a code other than zero."""
+    events = []
+    for status in (signal for signal in header.signals if signal.is_status):
+        # At Status's own rate, so that no short pulse falls between the samples of a slower signal.
+        samples = Samples(header, status.per_record, record_starts * status.per_record // per_record)
+        rate = status.per_record / header.record_s
+        for start in range(1, samples.count, samples.piece):
+            stop = min(start + samples.piece, samples.count)
+            codes = samples.digital([status], start - 1, stop)[:, 0] & TRIGGER_MASK
+            onsets = np.flatnonzero((codes[1:] != codes[:-1]) & (codes[1:] != 0))
+            events += [Event((start + int(i)) / rate, str(codes[i + 1])) for i in onsets]
+    return events

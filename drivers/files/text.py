@@ -1,0 +1,63 @@
+"""The one place that opens and decodes users' text files, however their editor saved them."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from brainswitch.core.errors import InputError
+
+MAX_TEXT_BYTES = 64 << 20
+MARKED_ENCODINGS = [  # UTF-32 first: its little-endian mark starts with UTF-16's
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+    ((codecs.BOM_UTF8,), "utf-8"),
+]
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turn the system's refusal to read `path` into an InputError."""
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise InputError(f"{error.filename or path} does not exist. Check the name and folder.") from error
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {error.filename or path}: {error.strerror}. Check the path and its permissions."
+        ) from error
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """The file's text, without a byte-order mark and with every line ending as a line feed."""
+    with reading(path), Path(path).open("rb") as file:
+        data = file.read(MAX_TEXT_BYTES + 1)
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path} is larger than {MAX_TEXT_BYTES >> 20} MB, the limit for a text file. "
+            "Check that it is the right file."
+        )
+    text = _decode(data)
+    if text is None or "\0" in text:
+        raise InputError(f"{path} is not plain text, or is damaged. Save it as text or CSV, in UTF-8.")
+    text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS tools end a file with Ctrl-Z
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str | None:
+    for encoding in _candidates(data):
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None
+
+
+def _candidates(data: bytes) -> list[str]:
+    for marks, encoding in MARKED_ENCODINGS:
+        if data.startswith(marks):
+            return [encoding]
+    if b"\0" in data:  # in UTF-16, the high byte of every digit, separator and line end
+        return ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    return ["utf-8", "cp1252", "latin-1"]

@@ -1,0 +1,18 @@
+/* Which kernels this target is built with. The files of the others compile to nothing. */
+#ifndef BS_KERNELS_H
+#define BS_KERNELS_H
+
+#include "../bs_detector.h"
+
+extern const bs_kernel bs_kernel_scalar, bs_kernel_avx2;
+
+#if defined(__x86_64__) && defined(__GNUC__)
+#define BS_X86_KERNELS
+#define BS_KERNELS &bs_kernel_avx2, &bs_kernel_scalar
+#define BS_WIDEST_LANES 8
+#else
+#define BS_KERNELS &bs_kernel_scalar
+#define BS_WIDEST_LANES 1
+#endif
+
+#endif

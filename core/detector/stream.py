@@ -1,0 +1,67 @@
+"""The public face of the C detector."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from brainswitch.core._native import lib
+from brainswitch.core.detector.engine import Engine
+from brainswitch.core.detector.readout import SCORE_ONE
+from brainswitch.core.model import Model
+
+FLAWS = {lib.BS_SIGNAL_FLAT: "flat", lib.BS_SIGNAL_WILD: "wild"}
+
+
+class Detection(NamedTuple):
+    sample: int  # the newest sample used, counting from 0
+    time_s: float
+    label: str
+    score: float
+    trusted: bool  # False if a flat channel or a wild sample lay in the window: do not reward it
+
+
+class Detector:
+    """Runs a model on a stream. Results do not depend on how the stream is cut into blocks."""
+
+    def __init__(self, model: Model, kernel: str | None = None) -> None:
+        self.model = model
+        self._engine = Engine(model.program(), model.bank.counts_per_uv, kernel)
+        self._stream = self._engine.stream
+        self._hops = self._new_hops = 0
+
+    def push(self, block: ArrayLike) -> list[Detection]:
+        """Take microvolts (samples x the model's channels, any length) and return what they complete."""
+        self._new_hops = self._engine.push(block)
+        self._hops += self._new_hops
+        return self._detections() if self._stream.any_fired else []
+
+    @property
+    def kernel(self) -> str:
+        return self._engine.kernel
+
+    @property
+    def scores_q16(self) -> NDArray[np.int32]:
+        """The latest push's integer scores, hops x outputs. The next push overwrites them."""
+        return self._engine.scores_q16[: self._new_hops]
+
+    @property
+    def flaw(self) -> tuple[str, str] | None:
+        """("flat" or "wild", channel name) while the scores depend on such a stretch of signal."""
+        state = self._stream.detector
+        return (
+            (FLAWS[state.signal], self.model.bank.channel_names[state.flawed_channel])
+            if state.signal
+            else None
+        )
+
+    def _detections(self) -> list[Detection]:
+        model, verdicts, detections = self.model, self._engine.verdicts, []
+        for row in verdicts["fired"][: self._new_hops].nonzero()[0].tolist():
+            fired, signal, _ = verdicts.item(row)
+            sample = (self._hops - self._new_hops + row + 1) * model.bank.hop_samples - 1
+            for output, switch in enumerate(model.switches):
+                if fired >> output & 1:
+                    score = self._engine.scores_q16.item(row, output) / SCORE_ONE
+                    detections.append(Detection(sample, sample / model.rate, switch.label, score, not signal))
+        return detections

@@ -1,0 +1,85 @@
+"""A calibrated model, and the check that it suits a signal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from brainswitch.core import model_file
+from brainswitch.core.detector.bank import Bank
+from brainswitch.core.detector.design import BankDesign
+from brainswitch.core.detector.engine import load_program
+from brainswitch.core.detector.program import Switch, compile_program
+from brainswitch.core.detector.readout import Readout
+from brainswitch.core.errors import InputError
+from brainswitch.core.storage import write_file
+
+__all__ = ["Model", "Switch", "load_model"]
+
+RATE_TOLERANCE = 1e-3  # files round their rates; a band moves by no more than this
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    bank: Bank = field(repr=False)
+    readout: Readout = field(repr=False)
+    switches: tuple[Switch, ...]
+    notes: dict[str, Any] = field(default_factory=dict)  # how it was calibrated, and how well
+
+    @property
+    def rate(self) -> float:
+        return self.bank.rate_hz
+
+    @property
+    def channel_names(self) -> list[str]:
+        return list(self.bank.channel_names)
+
+    @property
+    def labels(self) -> list[str]:
+        return [switch.label for switch in self.switches]
+
+    def program(self) -> NDArray[np.int32]:
+        return compile_program(self.bank, self.readout, self.switches)
+
+    def columns_in(self, source: str, rate_hz: float, channel_names: Sequence[str]) -> list[int]:
+        """Where the model's channels are among those of `source`. Lists every difference if they do not fit."""
+        differences = []
+        if abs(rate_hz / self.rate - 1) > RATE_TOLERANCE:
+            differences.append(f"The model needs {self.rate:g} Hz, not {rate_hz:g} Hz.")
+        if missing := [name for name in self.channel_names if name not in channel_names]:
+            differences.append(
+                f"The model needs channels {', '.join(missing)}; there are {', '.join(channel_names)}."
+            )
+        if differences:
+            remedy = (
+                "Calibrate on a recording from the same set-up. If only the names differ, "
+                "set channel_names under [amplifier] in the rig file."
+            )
+            raise InputError("\n".join([f"The model does not fit {source}.", *differences, remedy]))
+        return [channel_names.index(name) for name in self.channel_names]
+
+    def to_bytes(self) -> bytes:
+        return model_file.encode("switch", self)
+
+    def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
+        write_file(path, self.to_bytes(), force=force)
+
+
+def load_model(path: str | PathLike[str]) -> Model:
+    return model_file.load(path, {"switch": _rebuild})
+
+
+def _rebuild(fields: dict[str, Any]) -> Model:
+    bank, design = fields["bank"], fields["bank"]["design"]
+    design = BankDesign(**design | {"bands_hz": tuple(design["bands_hz"])})
+    model = Model(
+        Bank(**bank | {"design": design, "channel_names": tuple(bank["channel_names"])}),
+        Readout(**fields["readout"]),
+        tuple(Switch(**switch) for switch in fields["switches"]),
+        fields["notes"],
+    )
+    load_program(model.program())
+    return model

@@ -1,0 +1,90 @@
+"""The model file: a JSON description, its arrays, and a checksum. docs/files.md gives the layout."""
+
+import dataclasses
+import hashlib
+import json
+import math
+import struct
+from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from brainswitch.core.errors import InputError
+
+MAGIC = b"brainswitch model\n"
+FORMAT_VERSION = 1
+MAX_BYTES = 256 << 20
+PREFIX = struct.Struct(f"<{len(MAGIC)}sII")  # magic, format version, length of the JSON
+CHECKSUM_BYTES = hashlib.sha256().digest_size
+ARRAY_TYPES = ("<i2", "<i4", "<f8")
+
+ModelT = TypeVar("ModelT")
+
+
+def encode(kind: str, model: Any) -> bytes:
+    """`model` is a tree of dataclasses, arrays and what JSON can hold."""
+    arrays = bytearray()
+
+    def describe(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if isinstance(value, np.ndarray):
+            stored, offset = value.astype(value.dtype.newbyteorder("<")), len(arrays)
+            arrays.extend(stored.tobytes())
+            return {"$array": stored.dtype.str, "shape": stored.shape, "offset": offset}
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+
+    description = json.dumps({"kind": kind, "model": model}, default=describe).encode()
+    body = PREFIX.pack(MAGIC, FORMAT_VERSION, len(description)) + description + arrays
+    return body + hashlib.sha256(body).digest()
+
+
+def load(path: str | PathLike[str], builders: Mapping[str, Callable[[dict[str, Any]], ModelT]]) -> ModelT:
+    """Hands the stored fields to the builder for the file's kind."""
+    description, arrays = _verified_parts(Path(path))
+
+    def restore(entry: dict[str, Any]) -> Any:
+        if entry.get("$array") not in ARRAY_TYPES:
+            return entry
+        return np.frombuffer(arrays, entry["$array"], math.prod(entry["shape"]), entry["offset"]).reshape(
+            entry["shape"]
+        )
+
+    try:
+        stored = json.loads(description, object_hook=restore)
+        if (kind := stored["kind"]) in builders:
+            return builders[kind](stored["model"])
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is not a usable model ({error}). Calibrate again.") from None
+    raise InputError(f'{path} is a "{kind}" model, and this needs a {" or ".join(builders)} model.')
+
+
+def _verified_parts(path: Path) -> tuple[bytes, bytes]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(PREFIX.size)
+            data += file.read(MAX_BYTES) if data.startswith(MAGIC) else b""
+    except OSError as error:
+        raise InputError(
+            f"Cannot read the model {path}: {error.strerror}. Give the file that `brainswitch calibrate` wrote."
+        ) from None
+    if not data.startswith(MAGIC):
+        raise InputError(
+            f"{path} is not a brainswitch model. Give the file that `brainswitch calibrate` wrote."
+        )
+    _, version, length = PREFIX.unpack_from(data.ljust(PREFIX.size, b"\0"))
+    body, checksum = data[:-CHECKSUM_BYTES], data[-CHECKSUM_BYTES:]
+    if hashlib.sha256(body).digest() != checksum:
+        raise InputError(
+            f"The model {path} is damaged: its checksum does not match. Restore it (each session that ran it "
+            "holds a copy), or calibrate again."
+        )
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has model format {version}, and this brainswitch reads up to {FORMAT_VERSION}. "
+            "Upgrade brainswitch."
+        )
+    return body[PREFIX.size : PREFIX.size + length], body[PREFIX.size + length :]

@@ -1,0 +1,1 @@
+"""Amplifiers, emulated byte for byte."""

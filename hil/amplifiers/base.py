@@ -1,0 +1,43 @@
+"""What all emulated amplifiers share: a crystal that takes the subject's samples as world time passes."""
+
+from abc import abstractmethod
+
+from brainswitch.core.recording import Floats
+from brainswitch.hil.subjects.base import Subject
+from brainswitch.hil.world import Part
+
+
+class AmplifierEmulator(Part):
+    """Sample n of a stream is acquired n + 1 sample periods after the start command."""
+
+    def __init__(self, subject: Subject, drift_ppm: float) -> None:
+        self.subject = subject
+        self.streaming = False
+        self.sent_samples = 0  # over all streams
+        self._true_rate_hz = subject.rate_hz * (1 + drift_ppm * 1e-6)
+        self._now_s = 0.0
+        self._started_s = 0.0
+        self._acquired_samples = 0  # in this stream
+
+    @property
+    @abstractmethod
+    def rig_table(self) -> dict[str, object]:
+        """The `[amplifier]` table of a rig file that reaches this emulator."""
+
+    def step(self, now_s: float) -> None:
+        self._now_s = now_s
+        if self.streaming:
+            due = int((now_s - self._started_s) * self._true_rate_hz + 1e-6)  # a tie counts as due
+            if due > self._acquired_samples:
+                microvolts = self.subject.take(due - self._acquired_samples)
+                self._acquired_samples = due
+                self._acquire(microvolts)
+
+    def _start(self) -> None:
+        self.streaming = True
+        self._started_s = self._now_s
+        self._acquired_samples = 0
+
+    @abstractmethod
+    def _acquire(self, microvolts: Floats) -> None:
+        """Send the subject's newest samples, or hold them for a burst."""

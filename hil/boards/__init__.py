@@ -1,0 +1,1 @@
+"""Pedal and dispenser boards, emulated byte for byte."""

@@ -1,0 +1,151 @@
+"""The device's end of a link. Every byte to or from an emulator passes through `Endpoint`."""
+
+import os
+import socket
+from abc import ABC, abstractmethod
+from contextlib import suppress
+
+LOOPBACK = "127.0.0.1"
+READ_BYTES = 1 << 16
+
+
+class Endpoint(ABC):
+    """Never blocks. What the host does not read is held, up to a limit; past it, new bytes are lost."""
+
+    def __init__(self, backlog_limit: int) -> None:
+        self.lost_bytes = 0
+        self._backlog = bytearray()
+        self._backlog_limit = backlog_limit
+
+    def receive(self) -> bytes:
+        return self._read()
+
+    def send(self, data: bytes) -> None:
+        room = self._backlog_limit - len(self._backlog)
+        self._backlog += data[:room]
+        self.lost_bytes += max(len(data) - room, 0)
+        self.flush()
+
+    def flush(self) -> None:
+        """Offer the backlog to the host again. The owner calls this at every step."""
+        if self._backlog:
+            with suppress(BlockingIOError):
+                del self._backlog[: self._write(self._backlog)]
+
+    @abstractmethod
+    def filenos(self) -> list[int]: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    @abstractmethod
+    def _read(self) -> bytes:
+        """What has arrived, perhaps nothing."""
+
+    @abstractmethod
+    def _write(self, data: bytearray) -> int:
+        """Return how many of the bytes are dealt with."""
+
+
+class PtyEndpoint(Endpoint):
+    """A serial port at the path `port`."""
+
+    def __init__(self) -> None:
+        import tty  # POSIX only, and the TCP endpoint needs none of it
+
+        super().__init__(backlog_limit=1 << 16)
+        # Holding the host's end open too keeps the port alive and raw between clients.
+        self._device_end, self._host_end = os.openpty()
+        tty.setraw(self._host_end)
+        os.set_blocking(self._device_end, False)
+        self.port = os.ttyname(self._host_end)
+        self._filenos = [self._device_end]
+
+    def filenos(self) -> list[int]:
+        return self._filenos
+
+    def close(self) -> None:
+        """To the host this is an unplugged cable: reads fail and the path is gone."""
+        if self._filenos:
+            self._filenos = []
+            os.close(self._device_end)
+            os.close(self._host_end)
+
+    def _read(self) -> bytes:
+        try:
+            return os.read(self._device_end, READ_BYTES)
+        except BlockingIOError:
+            return b""
+
+    def _write(self, data: bytearray) -> int:
+        return os.write(self._device_end, data) if self._filenos else len(data)
+
+
+class TcpEndpoint(Endpoint):
+    """A loopback server on a free `port`, for one client at a time.
+
+    Without `keep_listening` it refuses connections from its first client on, until `listen` is called.
+    """
+
+    def __init__(self, keep_listening: bool = True) -> None:
+        super().__init__(backlog_limit=1 << 24)
+        self.port = 0
+        self._keep_listening = keep_listening
+        self._listener: socket.socket | None = None
+        self._client: socket.socket | None = None
+        self.listen()
+
+    def listen(self) -> None:
+        if self._listener is None:
+            self._listener = socket.create_server((LOOPBACK, self.port))
+            self._listener.setblocking(False)
+            self.port = self._listener.getsockname()[1]
+
+    def filenos(self) -> list[int]:
+        watched = self._client or self._listener
+        return [watched.fileno()] if watched else []
+
+    def close(self) -> None:
+        self._hang_up()
+        self._stop_listening()
+
+    def _read(self) -> bytes:
+        try:
+            if self._client is None:
+                self._accept()
+            if self._client and (data := self._client.recv(READ_BYTES)):
+                if hasattr(socket, "TCP_QUICKACK"):
+                    # A delayed ACK would hold the host's next command back by real time.
+                    self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+                return data
+        except BlockingIOError:
+            return b""
+        except ConnectionError:
+            pass
+        self._hang_up()
+        return b""
+
+    def _write(self, data: bytearray) -> int:
+        with suppress(ConnectionError):  # the next read hangs up
+            if self._client:
+                return self._client.send(data)
+        return len(data)
+
+    def _accept(self) -> None:
+        if self._listener:
+            self._client, _ = self._listener.accept()
+            self._client.setblocking(False)
+            self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if not self._keep_listening:
+                self._stop_listening()
+
+    def _hang_up(self) -> None:
+        if self._client:
+            self._client.close()
+        self._client = None
+        self._backlog.clear()
+
+    def _stop_listening(self) -> None:
+        if self._listener:
+            self._listener.close()
+        self._listener = None

@@ -1,0 +1,1 @@
+"""What the emulated electrodes and pedals are attached to."""

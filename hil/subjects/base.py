@@ -1,0 +1,67 @@
+"""What the emulators ask of a subject."""
+
+import bisect
+import math
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from brainswitch.core.recording import Floats
+
+
+class Pedal:
+    """Moves with its subject's sample index, never with a clock."""
+
+    def __init__(self, edge_samples: Iterable[int]) -> None:
+        """`edge_samples` rise, perhaps for ever: a press, its release, the next press and so on."""
+        self.edge_samples: list[int] = []  # so far
+        self.watchers: list[Callable[[], None]] = []  # called after each edge
+        self._coming = iter(edge_samples)
+        self._next_edge = next(self._coming, math.inf)
+
+    @property
+    def is_down(self) -> bool:
+        return len(self.edge_samples) % 2 == 1
+
+    @property
+    def press_samples(self) -> list[int]:
+        return self.edge_samples[::2]
+
+    def advance(self, taken_samples: int) -> None:
+        while self._next_edge < taken_samples:
+            self.edge_samples.append(int(self._next_edge))
+            self._next_edge = next(self._coming, math.inf)
+            for watcher in self.watchers:
+                watcher()
+
+    def levels(self, start: int, stop: int) -> NDArray[np.uint8]:
+        """1 where the pedal was down, for samples that are already taken."""
+        earlier = bisect.bisect_right(self.edge_samples, start)
+        levels = np.full(stop - start, earlier % 2, np.uint8)
+        for edge in self.edge_samples[earlier:]:
+            levels[edge - start :] ^= 1
+        return levels
+
+
+class Subject(Protocol):
+    """Lives only while an amplifier takes its samples, and goes on where it was after a restart."""
+
+    rate_hz: float
+    channel_count: int
+    taken_samples: int
+    pedal: Pedal
+    fed_s: list[float]  # the world time of each pellet
+
+    def take(self, count: int) -> Floats:
+        """The next samples in microvolts, count x channels. Moves the pedal too."""
+
+    def feed(self, time_s: float) -> None:
+        """A pellet has arrived."""
+        self.fed_s.append(time_s)
+
+    @property
+    def press_samples(self) -> list[int]:
+        """The presses so far."""
+        return self.pedal.press_samples

@@ -1,7 +1,8 @@
 """What every driver has in common: settings from the rig file, a clock, and a life cycle."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import ClassVar, Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict
@@ -46,3 +47,12 @@ class Device(ABC, Generic[SettingsT]):
     @abstractmethod
     def close(self) -> None:
         """Leave the device safe and let go of it. Works in any state, twice over, and never raises."""
+
+    @contextmanager
+    def closed_on_error(self) -> Iterator[None]:
+        """Wraps an `open`, so that a failed or interrupted one leaves no port held."""
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise

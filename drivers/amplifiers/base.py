@@ -29,6 +29,8 @@ class StreamInfo:
     counter_modulus: int | None = None  # None if frames carry no counter
     digital_inputs: int = 0
     identity: str = ""  # a serial number or the like; must not change when the device is replugged
+    first_counter: int | None = None  # that of sample 0, where the protocol fixes it
+    pace: float = 1.0  # below 1 for a source that is meant to run slower than real time
 
 
 class Frames(NamedTuple):
@@ -47,7 +49,7 @@ AmplifierSettingsT = TypeVar("AmplifierSettingsT", bound=AmplifierSettings)
 
 
 class Amplifier(Device[AmplifierSettingsT]):
-    skipped_bytes = 0  # so far, in finding frame boundaries
+    skipped_bytes = 0  # since `start`, in finding frame boundaries
 
     @abstractmethod
     def open(self) -> StreamInfo:

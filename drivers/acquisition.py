@@ -1,0 +1,251 @@
+"""The one answer to link faults, for every amplifier: an unbroken, timed stream of samples."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from brainswitch.core.clock import Clock
+from brainswitch.core.errors import Fault, InputError
+from brainswitch.drivers.amplifiers.base import Amplifier, EndOfStreamError, StreamInfo
+from brainswitch.drivers.clock_fit import ClockFit
+from brainswitch.drivers.timeline import Block, Run, Sequencer, Timeline
+
+__all__ = ["Acquisition", "Block"]
+
+STALL_S = 0.75  # some USB drivers hold data back for 0.5 s
+START_GRACE_S = 1.0  # more for the first frame
+LATE_S = 0.25  # without a counter, a shorter loss cannot be told from jitter
+SETTLE_S = 0.25  # late frames are watched for this long at a time,
+CATCH_UP_S = 0.025  # and are a backlog while each spell gains this much,
+MAX_HOLD_S = 2.0  # but are not held for longer than this
+FUTURE_S = 10.0  # a counter that jumps this far ahead of the clock has restarted
+FAULT_EVERY_S = 1.0  # for each kind
+_FILLED = "The last value stands in for them. Check the link, and the load on this computer."
+
+
+@dataclass
+class _Hold:
+    """Late frames. A backlog catches up with the clock; what follows a loss stays late."""
+
+    lap: int  # an unseen loss is a multiple of this
+    timely_s: float  # lateness below this needs no explaining
+    since_s: float
+    review_at_s: float
+    reviewed_lateness_s: float
+    least_lateness_s: float = math.inf
+    runs: list[Run] = field(default_factory=list)
+
+
+class Acquisition:
+    info: StreamInfo  # once open
+
+    def __init__(self, amplifier: Amplifier[Any], clock: Clock) -> None:
+        self.amplifier = amplifier
+        self.clock = clock
+        self.stalled = False
+        self.repeated_frames = 0
+        self._fit = ClockFit()
+        self._timeline = Timeline()
+        self._received = 0  # the index after the newest frame, held and queued ones included
+        self._hold: _Hold | None = None
+        self._count_broken = False  # the counter does not link the next frame to the last
+        self._stall_at_s = math.inf
+        self._next_fault_s: dict[str, float] = {}
+        self._unreported: Counter[str] = Counter()
+
+    def open(self) -> StreamInfo:
+        self.info = info = self._open_device()
+        self._samples_per_s = info.rate_hz * info.pace
+        self._lap = info.counter_modulus or 1
+        self._late_s = self._lap / self._samples_per_s / 2 if info.counter_modulus else LATE_S
+        return info
+
+    def _open_device(self) -> StreamInfo:
+        with self.amplifier.closed_on_error():
+            info = self.amplifier.open()
+            names = self.amplifier.settings.channel_names
+            if names is None:
+                return info
+            if len(names) != len(info.channel_names):
+                raise InputError(
+                    f"channel_names lists {len(names)} names, but {info.device} has "
+                    f"{len(info.channel_names)} channels. Give one name for each."
+                )
+            for name in names:
+                if not name.strip() or names.count(name) > 1:
+                    raise InputError(f'"{name}" in channel_names is blank or repeated. Give each its own.')
+            return replace(info, channel_names=tuple(names))
+
+    def start(self) -> None:
+        self._sequencer = Sequencer(self.info.counter_modulus, self.info.first_counter)
+        self.amplifier.start()
+        self._skipped_bytes = self.amplifier.skipped_bytes
+        self._heard_s = self.clock.now_s()
+        self._stall_at_s = self._heard_s + STALL_S + START_GRACE_S
+
+    def reopen(self) -> None:
+        """One attempt, after a LinkLostError. Raises InputError or LinkLostError, and may be tried again."""
+        self.close()
+        self._release()
+        with self.amplifier.closed_on_error():
+            info = self._open_device()
+            if info != self.info:
+                changes = "; ".join(
+                    f"{name} was {getattr(self.info, name)} and is {getattr(info, name)}"
+                    for name in (each.name for each in fields(info))
+                    if getattr(info, name) != getattr(self.info, name)
+                )
+                raise InputError(f"A different amplifier came back: {changes}. Connect the first one again.")
+            self.start()
+        self._count_broken = True
+
+    def close(self) -> None:
+        self._stall_at_s = math.inf
+        self.amplifier.close()
+
+    def filenos(self) -> Sequence[int]:
+        return self.amplifier.filenos()
+
+    def wake_at_s(self) -> float:
+        if self._timeline.queue and self._stall_at_s < math.inf:
+            return self.clock.now_s()
+        return min(self.amplifier.wake_at_s(), self._stall_at_s)
+
+    @property
+    def samples(self) -> int:
+        """Handed out so far, filled ones included."""
+        return self._timeline.samples
+
+    @property
+    def lost_samples(self) -> int:
+        return self._timeline.lost_samples
+
+    @property
+    def measured_rate_hz(self) -> float:
+        """By the host's clock. Nominal for the first few seconds, and never more than 5% from it."""
+        return self.info.rate_hz * (1 + self._fit.drift_ppm / 1e6)
+
+    def sample_at(self, time_s: float) -> int:
+        """The sample taken at that time on the host's clock. It may not have arrived yet."""
+        if not self._fit.anchored:
+            return 0
+        return max(0, round(self._fit.to_device_s(time_s) * self._samples_per_s))
+
+    def age_s(self, sample: int) -> float:
+        """How long ago the sample would have arrived over the link at its best."""
+        if not self._fit.anchored:
+            return 0.0
+        return self.clock.now_s() - self._fit.to_host_s(sample / self._samples_per_s)
+
+    def poll(self) -> list[Block | Fault]:
+        """The news, without waiting. Raises LinkLostError and EndOfStreamError."""
+        try:
+            frames = self.amplifier.read()
+        except EndOfStreamError:
+            self._release()
+            if not self._timeline.queue:
+                raise
+            return self._timeline.take()
+        now_s = self.clock.now_s()
+        if frames and (runs := self._sequencer.feed(frames)):
+            self._receive(runs, now_s)
+        elif now_s >= self._stall_at_s:
+            self._stall(now_s)
+        return self._timeline.take()
+
+    def _receive(self, runs: list[Run], now_s: float) -> None:
+        after_silence = now_s - self._heard_s > self._late_s
+        self._heard_s, self._stall_at_s = now_s, now_s + STALL_S
+        self._report_discards(runs)
+        for run in runs:
+            if run.gap and run.gap / self._samples_per_s > self.age_s(self._received) + FUTURE_S:
+                run.gap, self._count_broken = 0, True
+            self._received += run.gap + len(run.frames.counts)
+
+        if after_silence or self._count_broken:
+            self._release()
+            lap, timely_s = (1, 0.0) if self._count_broken else (self._lap, self._late_s)
+            self._hold = _Hold(lap, timely_s, now_s, now_s + SETTLE_S, self.age_s(self._received - 1))
+            self._count_broken = False
+        if self._hold:
+            self._hold.runs += runs
+            self._review(self._hold, now_s)
+        else:
+            self._place(runs)
+        if not self._hold:
+            self.stalled = False
+            self._fit.observe((self._received - 1) / self._samples_per_s, now_s)
+
+    def _review(self, hold: _Hold, now_s: float) -> None:
+        hold.least_lateness_s = lateness_s = min(hold.least_lateness_s, self.age_s(self._received - 1))
+        if lateness_s <= hold.timely_s:
+            self._release()
+        elif now_s >= hold.review_at_s:
+            if lateness_s > hold.reviewed_lateness_s - CATCH_UP_S:
+                self._release(hold.lap * round(lateness_s * self._samples_per_s / hold.lap))
+            elif now_s - hold.since_s >= MAX_HOLD_S:
+                self._release()
+            else:
+                hold.review_at_s, hold.reviewed_lateness_s = now_s + SETTLE_S, lateness_s
+
+    def _release(self, unseen_loss: int = 0) -> None:
+        if not self._hold:
+            return
+        runs, self._hold = self._hold.runs, None
+        # When a buffer overflows, its old frames come first, and the counter shows where they end.
+        after_loss = max(runs, key=lambda run: run.gap) if unseen_loss else None
+        if after_loss:
+            after_loss.gap += unseen_loss
+            self._received += unseen_loss
+            self._fit.restart()
+        self._place(runs, estimated=after_loss)
+
+    def _place(self, runs: list[Run], estimated: Run | None = None) -> None:
+        for run in runs:
+            if run.gap:
+                lost = f"{run.gap} samples ({run.gap / self.info.rate_hz:.3f} s)"
+                if run is estimated:
+                    self._report("counter-wrap", f"Lost about {lost}, judging by elapsed time. {_FILLED}")
+                else:
+                    self._report("byte-drop", f"Lost {lost}. {_FILLED}")
+            self._timeline.queue.append(run)
+
+    def _report_discards(self, runs: list[Run]) -> None:
+        if repeats := self._sequencer.repeats:
+            self._sequencer.repeats = 0
+            self.repeated_frames += repeats
+            self._report("byte-duplicate", f"Dropped {repeats} frames that came twice. Check the link.")
+        if skipped := self.amplifier.skipped_bytes - self._skipped_bytes:
+            self._skipped_bytes += skipped
+            if not any(run.gap for run in runs):
+                self._report("byte-corrupt", f"Skipped {skipped} stray bytes between frames. Check the link.")
+
+    def _stall(self, now_s: float) -> None:
+        if self._hold and not self._hold.timely_s:
+            self._count_broken = True  # the outage is still to be sized
+        self._release()
+        self._stall_at_s = now_s + STALL_S
+        if self.stalled:
+            return
+        self.stalled = True
+        silence = f"No samples from {self.info.device} for {now_s - self._heard_s:.1f} s"
+        if skipped := self.amplifier.skipped_bytes - self._skipped_bytes:
+            self._report(
+                "stall",
+                f"{silence}, though {skipped} bytes came that are not its frames. Check the driver's name, "
+                "that no other program reads the port, and that nobody changed the device's settings.",
+            )
+        else:
+            self._report("stall", f"{silence}. Check its power and its link.")
+
+    def _report(self, kind: str, message: str) -> None:
+        now_s = self.clock.now_s()
+        if now_s < self._next_fault_s.get(kind, -math.inf):
+            self._unreported[kind] += 1
+            return
+        self._next_fault_s[kind] = now_s + FAULT_EVERY_S
+        if more := self._unreported.pop(kind, 0):
+            message += f" It happened {more} more times since the last report."
+        self._timeline.queue.append(Fault(kind, message))

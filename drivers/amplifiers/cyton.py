@@ -1,0 +1,128 @@
+"""OpenBCI Cyton, firmware 3, through its USB dongle.
+
+Implements the "Cyton Data Format" page of the OpenBCI documentation. A packet is A0, a counter,
+8 signed 24-bit big-endian channels, 6 aux bytes, and a footer Cx that says what the aux bytes hold.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from brainswitch.core.clock import Clock
+from brainswitch.core.errors import InputError
+from brainswitch.core.recording import numbered_channels
+from brainswitch.drivers.amplifiers.base import Amplifier, AmplifierSettings, Frames, StreamInfo
+from brainswitch.drivers.amplifiers.framing import FrameFormat, Framer
+from brainswitch.drivers.device import LinkLostError
+from brainswitch.drivers.transports.link import quote
+from brainswitch.drivers.transports.serial_link import SerialLink
+
+BAUD = 115200
+RATE_HZ = 250.0
+CHANNELS = 8
+GAINS = (1, 2, 4, 6, 8, 12, 24)
+REFERENCE_UV = 4_500_000
+FULL_SCALE = 2**23 - 1
+REPLY_TIMEOUT_S = 3.0
+
+DIGITAL_FOOTER = b"\xc1"
+DIGITAL_BITS = np.array([1, 2, 4, 8, 0, 16], np.uint8)  # the aux bytes D11, D12, D13, D17, unused, D18
+PACKET = FrameFormat(
+    size=33,
+    marks={0: b"\xa0", 32: bytes(range(0xC0, 0xD0))},
+    follows=lambda first, second: (second[1] - first[1]) % 256 == 1,
+)
+
+
+def decode(packets: bytes) -> Frames:
+    rows = np.frombuffer(packets, np.uint8).reshape(-1, PACKET.size)
+    # Overlapping 32-bit words, 3 bytes apart: the shift drops the neighbour's byte and extends the sign.
+    words = np.ndarray((len(rows), CHANNELS), ">i4", packets, 2, (PACKET.size, 3))
+    digital = rows[:, 26:32].dot(DIGITAL_BITS)
+    if packets[32 :: PACKET.size].strip(DIGITAL_FOOTER):
+        digital[rows[:, 32] != DIGITAL_FOOTER[0]] = 0
+    return Frames((words >> 8).astype(np.float32), rows[:, 1], digital)
+
+
+class CytonSettings(AmplifierSettings):
+    port: str = Field(min_length=1, description="The dongle's serial port, such as /dev/ttyUSB0 or COM3.")
+    gain: Literal[1, 2, 4, 6, 8, 12, 24] = Field(24, description="For all channels; 24 spans ±187.5 mV.")
+
+
+class Cyton(Amplifier[CytonSettings]):
+    settings_type = CytonSettings
+
+    def __init__(self, settings: CytonSettings, clock: Clock) -> None:
+        super().__init__(settings, clock)
+        self._link = SerialLink(settings.port, BAUD, clock)
+        self._framer = Framer(PACKET)
+
+    def open(self) -> StreamInfo:
+        gain = self.settings.gain
+        with self.closed_on_error():
+            self._link.open()
+            self._silence()
+            banner = self._ask(b"v")
+            if b"On Daisy" in banner:
+                self._ask(b"c")  # or every other packet would carry the Daisy's channels
+            self._ask(b"d")
+            if gain != 24:
+                for channel in range(1, CHANNELS + 1):
+                    self._ask(b"x%d0%d0110X" % (channel, GAINS.index(gain)))
+            self._ask(b">")  # time stamps off, and
+            self._ask(b"/3")  # digital inputs in the aux bytes: a reset changes neither
+        return StreamInfo(
+            device="OpenBCI Cyton",
+            rate_hz=RATE_HZ,
+            channel_names=tuple(numbered_channels(CHANNELS)),
+            uv_per_count=(REFERENCE_UV / gain / FULL_SCALE,) * CHANNELS,
+            count_range=(-FULL_SCALE - 1, FULL_SCALE),
+            counter_modulus=256,
+            first_counter=0,
+            digital_inputs=5,
+        )
+
+    def _silence(self) -> None:
+        """Opening the port does not reset the board, so it may be streaming; and the radio may drop a stop."""
+        for _ in range(3):
+            self._link.write(b"s")
+            if self._link.drain(quiet_s=0.1, timeout_s=1.0):
+                return
+        raise InputError(
+            f"The device on {self._link.name} keeps sending when told to stop, so it is probably not a Cyton. "
+            "Check `port` in the rig file."
+        )
+
+    def _ask(self, command: bytes) -> bytes:
+        self._link.write(command)
+        reply = self._link.read_until(rb"\$\$\$", REPLY_TIMEOUT_S)
+        if b"$$$" not in reply or b"Failure" in reply:
+            raise InputError(
+                f'No Cyton answers on {self._link.name}: sent "{command.decode()}" and got {quote(reply)}. '
+                "Switch the board on, bring it near the dongle, and check `port` in the rig file."
+            )
+        return reply
+
+    def start(self) -> None:
+        self._framer = Framer(PACKET)
+        self.skipped_bytes = 0
+        self._link.write(b"b")
+
+    def read(self) -> Frames | None:
+        packets = self._framer.feed(self._link.read())
+        self.skipped_bytes = self._framer.skipped_bytes
+        return decode(packets) if packets else None
+
+    def filenos(self) -> Sequence[int]:
+        return self._link.filenos
+
+    def wake_at_s(self) -> float:
+        return self._link.wake_at_s()
+
+    def close(self) -> None:
+        with suppress(LinkLostError):
+            self._link.write(b"s")
+        self._link.close()

@@ -1,0 +1,187 @@
+"""An Arduino that runs StandardFirmata: pedals from a pin to ground, dispensers on output pins."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from brainswitch.core.clock import Clock
+from brainswitch.core.errors import Fault, InputError
+from brainswitch.drivers.boards import firmata_protocol as protocol
+from brainswitch.drivers.boards.base import (
+    MAX_DISPENSERS,
+    MAX_PEDALS,
+    Board,
+    BoardEvent,
+    BoardInfo,
+    RewardLimits,
+)
+from brainswitch.drivers.boards.debounce import Debouncer
+from brainswitch.drivers.boards.pulse_timer import CAUTION, PulseTimer
+from brainswitch.drivers.device import LinkLostError, Settings
+from brainswitch.drivers.transports.serial_link import SerialLink
+
+BAUD = 57600
+BOOT_TIMEOUT_S = 6.0  # opening the port resets an Uno, which then blinks for a while
+ASK_EVERY_S = 0.5
+REPLY_TIMEOUT_S = 1.0
+SERIAL_PINS = (0, 1)
+LED_PIN = 13
+ACTIVE_LOW_CAUTION = (
+    "Firmata drives its pins low after every reset, opening the port included, and that turns an "
+    "active-low dispenser on until it is configured. Power the dispenser only once the session runs."
+)
+
+Pins = Annotated[
+    list[Annotated[int, Field(strict=True, ge=0, le=127)]],
+    BeforeValidator(lambda pins: pins if isinstance(pins, list | tuple) else [pins]),
+]
+
+
+class FirmataSettings(Settings):
+    port: str = Field(min_length=1, description="The board's serial port, such as /dev/ttyACM0 or COM4.")
+    pedal_pin: Pins = Field([2], max_length=MAX_PEDALS, description="A pin or a list; switches go to ground.")
+    dispenser_pin: Pins = Field([8], max_length=MAX_DISPENSERS, description="A pin or a list.")
+    active_high: bool = Field(True, description="Whether a high level turns a dispenser on.")
+
+    @model_validator(mode="after")
+    def _pins_are_safe(self) -> Self:
+        pins = self.pedal_pin + self.dispenser_pin
+        for pin in pins:
+            if pin in SERIAL_PINS:
+                raise ValueError(f"pin {pin} carries the serial link; choose another")
+            if pins.count(pin) > 1:
+                raise ValueError(f"pin {pin} is used twice; give each pedal and dispenser its own")
+        if LED_PIN in self.dispenser_pin:
+            raise ValueError(f"pin {LED_PIN} blinks at every reset, which would dispense; choose another")
+        return self
+
+
+class Firmata(Board[FirmataSettings]):
+    settings_type = FirmataSettings
+
+    def __init__(self, settings: FirmataSettings, clock: Clock, limits: RewardLimits) -> None:
+        super().__init__(settings, clock, limits)
+        self._link = SerialLink(settings.port, BAUD, clock)
+        self._parser = protocol.MessageParser()
+        self._pedals = {pin: Debouncer(line) for line, pin in enumerate(settings.pedal_pin)}
+        self._pulses = PulseTimer(self._set_output, limits.pulse_ms, clock)
+        self._version = b""  # known once the board is configured
+
+    def open(self) -> BoardInfo:
+        with self.closed_on_error():
+            self._link.open()
+            self._parser = protocol.MessageParser()
+            version = self._await_version()
+            self._check_pins()
+            self._version = version
+            self._configure()
+        return BoardInfo(
+            device=f"Firmata {version[0]}.{version[1]}",
+            pedals=len(self.settings.pedal_pin),
+            dispensers=len(self.settings.dispenser_pin),
+            cautions=(CAUTION,) if self.settings.active_high else (CAUTION, ACTIVE_LOW_CAUTION),
+        )
+
+    def _ask(self, query: Sequence[int], timeout_s: float) -> Iterator[protocol.Message]:
+        self._link.write(bytes(query))
+        deadline_s = self.clock.now_s() + timeout_s
+        while self.clock.now_s() < deadline_s:
+            yield from self._parser.feed(self._link.read_before(deadline_s))
+
+    def _await_version(self) -> bytes:
+        found = "no Firmata"
+        for _ in range(round(BOOT_TIMEOUT_S / ASK_EVERY_S)):
+            for status, data in self._ask([protocol.VERSION], ASK_EVERY_S):
+                if status == protocol.VERSION:
+                    if data[0] == 2 and data[1] >= 5:  # older ones ignore SET_LEVEL
+                        return data
+                    found = f"Firmata {data[0]}.{data[1]}"  # or boot noise, so keep asking
+        raise InputError(
+            f"Expected Firmata 2.5 or a later 2.x on {self._link.name}, and found {found} in "
+            f"{BOOT_TIMEOUT_S:g} s. Check `port`, and upload StandardFirmata from the Arduino IDE."
+        )
+
+    def _check_pins(self) -> None:
+        """Firmata ignores a pin that it lacks. The wait also clears late versions, which would pass for a reset."""
+        replies = self._ask([protocol.SYSEX, protocol.ASK_CAPABILITIES, protocol.END_SYSEX], REPLY_TIMEOUT_S)
+        modes = next(filter(None, map(protocol.pin_modes, replies)), None)
+        if modes is None:
+            return  # a cut-down sketch need not list its pins
+        for key, mode in (("pedal_pin", protocol.PULL_UP), ("dispenser_pin", protocol.OUTPUT)):
+            usable = [pin for pin, offered in enumerate(modes) if mode in offered]
+            for pin in getattr(self.settings, key):
+                if pin not in usable:
+                    raise InputError(
+                        f"The board on {self._link.name} cannot use pin {pin} as a {key}. "
+                        f"It offers: {', '.join(map(str, usable)) or 'none'}."
+                    )
+
+    def _configure(self) -> None:
+        off = not self.settings.active_high
+        commands: list[int] = []
+        for pin in self.settings.dispenser_pin:
+            turn_off = [protocol.SET_LEVEL, pin, off]  # first in case it is on; again in case it was an input
+            commands += [*turn_off, protocol.SET_MODE, pin, protocol.OUTPUT, *turn_off]
+        for pin, pedal in self._pedals.items():
+            commands += [protocol.SET_MODE, pin, protocol.PULL_UP]
+            pedal.forget()
+        for port in sorted({pin // 8 for pin in self._pedals}):
+            commands += [protocol.REPORT_PORT + port, 1]
+        self._pulses.forget()
+        self._link.write(bytes(commands))
+
+    def _set_output(self, dispenser: int, on: bool) -> None:
+        pin = self.settings.dispenser_pin[dispenser]
+        self._link.write(bytes([protocol.SET_LEVEL, pin, on == self.settings.active_high]))
+
+    @property
+    def ready(self) -> bool:
+        return bool(self._version)
+
+    def pulse(self, dispenser: int) -> None:
+        if not self.ready:
+            raise LinkLostError(f"The board on {self._link.name} is not connected, so it gave no pulse.")
+        self._pulses.start(dispenser)
+
+    def poll(self) -> list[BoardEvent | Fault]:
+        now_s = self.clock.now_s()
+        news: list[BoardEvent | Fault] = [*self._pulses.poll(now_s)]
+        for message in self._parser.feed(self._link.read()):
+            if message == (protocol.VERSION, self._version):
+                self._configure()
+                text = "The Firmata board restarted, and is set up again. Give the dispenser its own supply."
+                news.append(Fault("controller-reset", text))
+            else:
+                news += self._read_pedals(message, now_s)
+        for pedal in self._pedals.values():
+            news += pedal.poll(now_s)
+        return news
+
+    def _read_pedals(self, message: protocol.Message, now_s: float) -> Iterator[BoardEvent | Fault]:
+        for pin, pedal in self._pedals.items():
+            if (high := protocol.pin_level(message, pin)) is None:
+                continue
+            if pedal.down is None and not high:
+                text = f"The pedal on pin {pin} was already down, and counts once released. Is it stuck?"
+                yield Fault("pedal-stuck", text)
+            yield from pedal.update(not high, now_s)
+
+    def filenos(self) -> Sequence[int]:
+        return self._link.filenos
+
+    def wake_at_s(self) -> float:
+        settling_s = (pedal.wake_at_s for pedal in self._pedals.values())
+        return min(self._link.wake_at_s(), self._pulses.wake_at_s(), *settling_s)
+
+    def close(self) -> None:
+        if self.ready:
+            with suppress(LinkLostError):
+                for dispenser in range(len(self.settings.dispenser_pin)):
+                    self._set_output(dispenser, False)
+        self._version = b""
+        self._pulses.forget()
+        for pedal in self._pedals.values():
+            pedal.forget()
+        self._link.close()

@@ -1,0 +1,42 @@
+"""Finds a driver by its name in the rig file. Each is imported only when asked for."""
+
+from pkgutil import resolve_name
+from typing import Any
+
+from brainswitch.core.errors import InputError, suggest
+from brainswitch.drivers.amplifiers.base import Amplifier
+from brainswitch.drivers.boards.base import Board
+
+AMPLIFIERS = {
+    "cyton": "brainswitch.drivers.amplifiers.cyton:Cyton",
+    "file": "brainswitch.drivers.amplifiers.file:FilePlayback",
+    "intan": "brainswitch.drivers.amplifiers.intan:Intan",
+}
+BOARDS = {
+    "firmata": "brainswitch.drivers.boards.firmata:Firmata",
+    "none": "brainswitch.drivers.boards.none:NoBoard",
+}
+
+
+def amplifier_names() -> list[str]:
+    return sorted(AMPLIFIERS)
+
+
+def board_names() -> list[str]:
+    return sorted(BOARDS)
+
+
+def amplifier_driver(name: str) -> type[Amplifier[Any]]:
+    driver: type[Amplifier[Any]] = _load("amplifier", name, AMPLIFIERS)
+    return driver
+
+
+def board_driver(name: str) -> type[Board[Any]]:
+    driver: type[Board[Any]] = _load("I/O", name, BOARDS)
+    return driver
+
+
+def _load(kind: str, name: str, table: dict[str, str]) -> Any:
+    if name not in table:
+        raise InputError(f'There is no {kind} driver "{name}". {suggest(name, table)}')
+    return resolve_name(table[name])

@@ -1,0 +1,66 @@
+"""A serial port, 8N1, held exclusively."""
+
+import errno
+import os
+from contextlib import suppress
+
+import serial
+
+from brainswitch.core.clock import Clock
+from brainswitch.core.errors import InputError
+from brainswitch.drivers.transports.link import Link
+
+READ_BYTES = 1 << 14
+
+
+class SerialLink(Link):
+    _port: serial.Serial
+
+    def __init__(self, port: str, baud: int, clock: Clock) -> None:
+        super().__init__(port, clock)
+        self._baud = baud
+
+    def open(self) -> None:
+        try:
+            # inter_byte_timeout=0 sets VMIN to 1, so an idle port gives EAGAIN and only a hang-up reads empty.
+            self._port = serial.Serial(
+                self.name, self._baud, timeout=0, write_timeout=0, inter_byte_timeout=0, exclusive=True
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(_explain(self.name, error)) from error
+        self.is_open = True
+        with suppress(OSError):  # Windows has no descriptor
+            self.filenos = (self._port.fileno(),)
+        with suppress(AttributeError, NotImplementedError, ValueError):  # only some adapters, on Linux
+            self._port.set_low_latency_mode(True)
+
+    def close(self) -> None:
+        if self.is_open:
+            self.is_open, self.filenos = False, ()
+            with suppress(OSError):
+                self._port.close()
+
+    def _receive(self) -> bytes:
+        if self.filenos:
+            return os.read(self.filenos[0], READ_BYTES)
+        if data := self._port.read(READ_BYTES):
+            return data
+        raise BlockingIOError
+
+    def _send(self, data: bytes) -> int:
+        return os.write(self.filenos[0], data) if self.filenos else self._port.write(data) or 0
+
+
+def _explain(port: str, error: Exception) -> str:
+    # On Windows pyserial gives no errno, only the name of the cause; there, "denied" means in use.
+    code = getattr(error, "errno", None)
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO) or "FileNotFoundError" in str(error):
+        return f"There is no serial port {port}. Plug the device in, and check `port` in the rig file."
+    if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in str(error):
+        return f"Serial port {port} is busy. Close the program that is using it, such as a serial monitor."
+    if code in (errno.EACCES, errno.EPERM):
+        return (
+            f"Permission to open {port} was denied. Join the group that owns it "
+            "(usually `sudo usermod -aG dialout $USER`), then log in again."
+        )
+    return f"{port} does not open as a serial port ({error}). Check `port` in the rig file."

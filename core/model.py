@@ -45,7 +45,7 @@ class Model:
         return compile_program(self.bank, self.readout, self.switches)
 
     def columns_in(self, source: str, rate_hz: float, channel_names: Sequence[str]) -> list[int]:
-        """Where the model's channels are among those of `source`. Lists every difference if they do not fit."""
+        """Where the model's channels are among those of `source`; or an error with every difference."""
         differences = []
         if abs(rate_hz / self.rate - 1) > RATE_TOLERANCE:
             differences.append(f"The model needs {self.rate:g} Hz, not {rate_hz:g} Hz.")

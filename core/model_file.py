@@ -20,6 +20,7 @@ MAX_BYTES = 256 << 20
 PREFIX = struct.Struct(f"<{len(MAGIC)}sII")  # magic, format version, length of the JSON
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 ARRAY_TYPES = ("<i2", "<i4", "<f8")
+WHICH_FILE = "Give the file that `brainswitch calibrate` wrote."
 
 ModelT = TypeVar("ModelT")
 
@@ -68,13 +69,9 @@ def _verified_parts(path: Path) -> tuple[bytes, bytes]:
             data = file.read(PREFIX.size)
             data += file.read(MAX_BYTES) if data.startswith(MAGIC) else b""
     except OSError as error:
-        raise InputError(
-            f"Cannot read the model {path}: {error.strerror}. Give the file that `brainswitch calibrate` wrote."
-        ) from None
+        raise InputError(f"Cannot read the model {path}: {error.strerror}. {WHICH_FILE}") from None
     if not data.startswith(MAGIC):
-        raise InputError(
-            f"{path} is not a brainswitch model. Give the file that `brainswitch calibrate` wrote."
-        )
+        raise InputError(f"{path} is not a brainswitch model. {WHICH_FILE}")
     _, version, length = PREFIX.unpack_from(data.ljust(PREFIX.size, b"\0"))
     body, checksum = data[:-CHECKSUM_BYTES], data[-CHECKSUM_BYTES:]
     if hashlib.sha256(body).digest() != checksum:

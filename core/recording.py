@@ -80,6 +80,12 @@ class Recording:
     def labels(self) -> list[str]:
         return sorted({event.label for event in self.events})
 
+    def require_label(self, label: str) -> None:
+        if not self.events:
+            raise InputError(f"{self.name} has no events. Give a table of onset and label with --events.")
+        if label not in self.labels:
+            raise InputError(f'No event "{label}" in {self.name}. {suggest(label, self.labels)}')
+
     def onsets_s(self, label: str) -> Floats:
         return np.sort([event.onset_s for event in self.events if event.label == label])
 

@@ -112,4 +112,4 @@ def _quantise_kernel(kernel: NDArray[np.complex128]) -> NDArray[np.int16]:
     # Rounding the running sum keeps the taps' total, and so a wavelet's blindness to drift.
     # It moves a tap by at most 1, hence the margins.
     scale = min((lib.BS_MAX_TAP_SUM - len(parts)) / np.abs(parts).sum(0).max(), 32766 / np.abs(parts).max())
-    return np.diff(np.rint(np.cumsum(parts * scale, axis=0)), axis=0, prepend=0).astype(np.int16)
+    return np.asarray(np.diff(np.rint(np.cumsum(parts * scale, axis=0)), axis=0, prepend=0), np.int16)

@@ -51,7 +51,8 @@ class Engine:
         self.kernel = kernel or os.environ.get("BRAINSWITCH_KERNEL") or next(iter(kernels))
         if self.kernel not in kernels:
             raise InputError(
-                f'This CPU has no kernel "{self.kernel}" (see BRAINSWITCH_KERNEL). {suggest(self.kernel, kernels)}'
+                f'This CPU has no kernel "{self.kernel}" (see BRAINSWITCH_KERNEL). '
+                + suggest(self.kernel, kernels)
             )
         self._program = _cache_aligned(len(program))
         self._program[:] = program

@@ -1,0 +1,83 @@
+"""Runs a model over a recording, deciding exactly as it would have live."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from brainswitch.core.detector.readout import SCORE_ONE
+from brainswitch.core.detector.stream import Detection, Detector
+from brainswitch.core.errors import InputError
+from brainswitch.core.model import Model
+from brainswitch.core.recording import Floats, Recording
+from brainswitch.core.scoring import Scores, score_detections
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one of the model's detectors did."""
+
+    label: str
+    detections_s: list[float]
+    events_s: list[float]
+    scores: Scores | None  # None where there are no events to score against
+
+
+@dataclass(frozen=True)
+class Replay:
+    detections: list[Detection] = field(repr=False)
+    outcomes: list[Outcome]
+    kernel: str
+    score_sha256: str
+    trace: NDArray[np.float32] = field(repr=False)  # the scores, hops x outputs
+
+
+def replay(
+    model: Model, recording: Recording, event: str | Sequence[str] = (), *, block: int | None = None
+) -> Replay:
+    """`event` names the labels to score against, one for each detector; by default, the model's own."""
+    model.columns_in(recording.name, recording.rate, recording.channel_names)
+    labels = _labels_to_score(model, recording, [event] if isinstance(event, str) else list(event))
+    detector, digest = Detector(model), hashlib.sha256()
+    detections: list[Detection] = []
+    trace = np.empty((recording.samples // model.bank.hop_samples, model.readout.outputs), np.float32)
+    hops = 0
+    for piece in _pieces(recording, model.channel_names, block):
+        detections += detector.push(piece)
+        scores_q16 = detector.scores_q16
+        digest.update(scores_q16)
+        trace[hops : hops + len(scores_q16)] = scores_q16 / SCORE_ONE
+        hops += len(scores_q16)
+
+    outcomes = []
+    for switch, label in zip(model.switches, labels, strict=True):
+        detections_s = [d.sample / recording.rate for d in detections if d.label == switch.label]
+        events_s = recording.onsets_s(label).tolist()
+        scores = (
+            score_detections(detections_s, events_s, recording.duration_s, switch.tolerance_s)
+            if events_s
+            else None
+        )
+        outcomes.append(Outcome(label, detections_s, events_s, scores))
+    return Replay(detections, outcomes, detector.kernel, digest.hexdigest(), trace)
+
+
+def _labels_to_score(model: Model, recording: Recording, asked: list[str]) -> list[str]:
+    if len(asked) not in (0, len(model.labels)):
+        raise InputError(
+            f"Got {len(asked)} event labels, and the model detects {', '.join(model.labels)}. "
+            "Give one for each, in that order, or none."
+        )
+    for label in asked:
+        recording.require_label(label)
+    return asked or model.labels
+
+
+def _pieces(recording: Recording, channel_names: list[str], samples: int | None) -> Iterator[Floats]:
+    if samples is not None and samples < 1:
+        raise InputError(f"A block of {samples} samples is no block. Give 1 or more.")
+    for block in recording.blocks(channel_names):
+        step = samples or len(block)
+        yield from (block[start : start + step] for start in range(0, len(block), step))

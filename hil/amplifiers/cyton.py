@@ -144,9 +144,8 @@ class CytonEmulator(AmplifierEmulator):
         self._counts_per_uv = self._scales()
 
     def _scales(self) -> Floats:
-        return (COUNTS_PER_UV * self._gains * self._powered * self._on_electrodes)[
-            : self.subject.channel_count
-        ]
+        scales: Floats = COUNTS_PER_UV * self._gains * self._powered * self._on_electrodes
+        return scales[: self.subject.channel_count]
 
     def _banner(self) -> str:
         daisy = "On Daisy ADS1299 Device ID: 0x3E\n" if self.daisy else ""
@@ -193,4 +192,4 @@ class CytonEmulator(AmplifierEmulator):
             footer = 0xC4 if has_accelerometer else 0xC6
         counter = self._packets % 256
         self._packets += 1
-        return b"\xa0%c%b%b%c" % (counter, channels, aux, footer)
+        return bytes([0xA0, counter]) + channels + aux + bytes([footer])

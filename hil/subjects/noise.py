@@ -54,4 +54,5 @@ def band_noise(
 
 def bell(position: NDArray[Any], centre: float, width: float) -> Floats:
     """A Gaussian of height 1."""
-    return np.exp(-0.5 * ((position - centre) / width) ** 2)
+    height: Floats = np.exp(-0.5 * ((position - centre) / width) ** 2)
+    return height

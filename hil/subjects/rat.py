@@ -19,8 +19,8 @@ MAINS_UV = {1: 30.0, 2: 4.0, 3: 8.0, 5: 3.0}  # peak, by harmonic
 BETA_HZ, BETA_UV = (15.0, 30.0), 20.0
 
 # The signature at its median strength. Amplitudes are RMS, at the peak, on the best electrode.
-BURST_HZ, BURST_UV, BURST_LEAD_S = (100.0, 300.0), 36.0, 0.29
-ALPHA_HZ, ALPHA_UV, ALPHA_LEAD_S = 10.5, 30.0, 0.40
+BURST_HZ, BURST_UV, BURST_LEAD_S = (100.0, 300.0), 42.0, 0.29
+ALPHA_HZ, ALPHA_UV, ALPHA_LEAD_S = 10.5, 34.0, 0.40
 BETA_DROP, BETA_LEAD_S = 0.6, 0.25
 STRENGTH_SPREAD = 0.45  # of its logarithm
 SIGNATURE_S = 1.2  # it lies within this time either side of the press

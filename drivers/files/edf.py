@@ -17,8 +17,8 @@ from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Floats, Recording
 from brainswitch.drivers.files.channels import amplitude_warnings, listed, unique_names, unit_scales
 from brainswitch.drivers.files.edf_annotations import read_annotations
-from brainswitch.drivers.files.edf_header import Header, Signal, damaged, read_header
-from brainswitch.drivers.files.text import reading
+from brainswitch.drivers.files.edf_header import Header, Signal, read_header
+from brainswitch.drivers.files.errors import damaged, reading
 
 PIECE_VALUES = 1 << 17  # the index of a piece stays in cache
 TRIGGER_MASK = 0xFFFF  # the upper bits of Status report the amplifier's own state

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from brainswitch.core.errors import InputError
+from brainswitch.drivers.files.errors import damaged
 
 PART_BYTES = 256  # the fixed part of the header, and each signal's share of the rest
 SIGNAL_FIELD_BYTES = {
@@ -98,10 +99,6 @@ def decode(field: bytes) -> str:
     except UnicodeDecodeError:
         text = field.decode("latin-1")
     return text.replace("\0", " ").strip()
-
-
-def damaged(path: Path, cause: str) -> InputError:
-    return InputError(f"{path} is damaged: {cause}. Copy or export it again from where it was recorded.")
 
 
 def _signals(path: Path, fields: bytes, count: int) -> list[Signal]:

@@ -9,8 +9,9 @@ from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Recording
 from brainswitch.drivers.files.channels import stated_uv_per_unit
 from brainswitch.drivers.files.edf import read_edf
+from brainswitch.drivers.files.errors import reading
 from brainswitch.drivers.files.events import read_events
-from brainswitch.drivers.files.text import reading
+from brainswitch.drivers.files.session_reader import read_session
 
 # (path, microvolts per unit for channels that state none, if the user gave it) -> recording
 Reader = Callable[[Path, float | None], Recording]
@@ -19,6 +20,8 @@ FOLDER = "/"
 READERS: dict[str, Reader] = {
     ".edf": read_edf,
     ".bdf": read_edf,
+    ".vhdr": read_session,
+    FOLDER: read_session,
 }
 
 

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import itertools
 import math
 import os
 import re
@@ -12,7 +11,7 @@ from dataclasses import dataclass
 from brainswitch.core.errors import InputError
 from brainswitch.drivers.files.text import read_text
 
-SEPARATORS = "\t;,| "
+SEPARATORS = "\t;,| "  # in the order tried
 MAX_TITLE_ROWS = 50
 SEPARATOR_LINE = re.compile(r'\A"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 BLANKS = {"", "n/a", "na", "nan"}
@@ -75,17 +74,18 @@ def read_table(
     """
     name, text = os.fspath(path), read_text(path)
     declared = SEPARATOR_LINE.match(text)
+    lines = text.split("\n")
     for separator in declared[1] if declared else SEPARATORS:
-        rows = _rows(name, text, separator)
-        try:
-            titles = itertools.islice(rows, MAX_TITLE_ROWS + 1)
-            header = next(row for row in titles if len(_columns(row[1], required)) == len(required))
-        except (StopIteration, InputError):  # quotes only make sense with the right separator
-            continue
-        columns = _columns(header[1], {**required, **optional})
-        table = Table(name, separator, columns, [row for row in rows if row[1] != header[1]])
-        _check_shape(table, header)
-        return table
+        for skipped, line in enumerate(lines[: MAX_TITLE_ROWS + 1]):
+            cells = [cell.strip().strip('"') for cell in line.split(separator)]  # titles may misuse quotes
+            if len(_columns(cells, required)) == len(required):
+                header, *rows = _rows(name, "\n".join(lines[skipped:]), separator, skipped)
+                columns = _columns(header[1], {**required, **optional})
+                if not columns.keys() >= required.keys():  # the separators were inside quotes
+                    continue
+                table = Table(name, separator, columns, [row for row in rows if row[1] != header[1]])
+                _check_shape(table, header)
+                return table
 
     wanted = " and ".join(f'"{column}"' for column in required)
     first_line = text.strip().partition("\n")[0][:80]
@@ -93,19 +93,20 @@ def read_table(
     raise InputError(f"{name} has no header row with the columns {wanted}; {found}. Add or rename them.")
 
 
-def _rows(name: str, text: str, separator: str) -> Iterator[Row]:
+def _rows(name: str, text: str, separator: str, skipped: int) -> Iterator[Row]:
     """The rows that hold anything, without padding or empty cells at the end."""
     # Space after a closing quote is padding, which the strict parser would refuse.
     if separator != " ":
         text = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-    number = 0
+    number = skipped
     try:
-        for number, padded in enumerate(reader, 1):
+        for number, padded in enumerate(reader, skipped + 1):
             cells = [cell.strip() for cell in padded]
             while cells and not cells[-1]:
                 cells.pop()
-            if cells and not (len(cells) == 1 and cells[0].startswith("#")):
+            is_comment = number > skipped + 1 and len(cells) == 1 and cells[0].startswith("#")
+            if cells and not is_comment:
                 yield number, cells
     except csv.Error as error:
         raise InputError(f"{name}, row {number + 1}: {error}. Check that its quotes are paired.") from error

@@ -2,31 +2,17 @@
 
 import codecs
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from brainswitch.core.errors import InputError
+from brainswitch.drivers.files.errors import reading
 
 MAX_TEXT_BYTES = 64 << 20
 MARKED_ENCODINGS = [  # UTF-32 first: its little-endian mark starts with UTF-16's
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-    ((codecs.BOM_UTF8,), "utf-8"),
 ]
-
-
-@contextmanager
-def reading(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Turn the system's refusal to read `path` into an InputError."""
-    try:
-        yield
-    except FileNotFoundError as error:
-        raise InputError(f"{error.filename or path} does not exist. Check the name and folder.") from error
-    except OSError as error:
-        raise InputError(
-            f"Cannot read {error.filename or path}: {error.strerror}. Check the path and its permissions."
-        ) from error
+WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -46,18 +32,13 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 
 def _decode(data: bytes) -> str | None:
-    for encoding in _candidates(data):
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
-
-
-def _candidates(data: bytes) -> list[str]:
-    for marks, encoding in MARKED_ENCODINGS:
-        if data.startswith(marks):
-            return [encoding]
-    if b"\0" in data:  # in UTF-16, the high byte of every digit, separator and line end
-        return ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252", "latin-1"]
+    encoding = next((name for marks, name in MARKED_ENCODINGS if data.startswith(marks)), None)
+    if not encoding and b"\0" in data:  # in UTF-16, the high byte of every digit, separator and line end
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    if not encoding:
+        # Byte by byte, since a UTF-8 file may have had a line pasted in from a legacy program.
+        return data.decode(errors="surrogateescape").translate(WINDOWS_1252)
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None

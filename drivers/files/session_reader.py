@@ -1,0 +1,108 @@
+"""Read a session folder, whole, torn or still being written. Nothing in it is ever changed."""
+
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from brainswitch.core.errors import InputError
+from brainswitch.core.recording import Event, Floats, Recording
+from brainswitch.drivers.files import session_format as fmt
+from brainswitch.drivers.files.channels import listed
+from brainswitch.drivers.files.errors import damaged, reading
+from brainswitch.drivers.files.text import read_text
+
+
+def read_session_metadata(folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """All of session.json."""
+    path = Path(folder) / fmt.METADATA
+    not_a_session = InputError(
+        f"{folder} is not a session folder: it has no {fmt.METADATA} from brainswitch. "
+        "Give the folder that record or run wrote."
+    )
+    with reading(path):
+        if not path.exists():
+            raise not_a_session
+    try:
+        metadata = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise damaged(path, f"line {error.lineno} is not JSON") from error
+    if not isinstance(metadata, dict) or metadata.get("format") != fmt.FORMAT:
+        raise not_a_session
+    version = metadata.get("format_version")
+    if not isinstance(version, int) or version < 1:
+        raise damaged(path, f"its format version is {version!r}")
+    if version > fmt.FORMAT_VERSION:
+        raise InputError(
+            f"{folder} is a session of format version {version}, and this brainswitch reads up to version "
+            f"{fmt.FORMAT_VERSION}. Upgrade brainswitch."
+        )
+    return metadata
+
+
+def read_session_events(folder: str | os.PathLike[str], warnings: list[str]) -> list[Event]:
+    """Every whole line of events.tsv in time order, even past the signal's end. Adds to `warnings`."""
+    path = Path(folder) / fmt.EVENTS
+    events, unreadable = [], []
+    with reading(path), path.open("rb") as file:
+        if file.readline().rstrip() != fmt.EVENTS_HEADER.rstrip():
+            raise damaged(path, "its first line is not the header that brainswitch writes")
+        for number, line in enumerate(file, 2):
+            if not line.endswith(b"\n"):
+                warnings.append(f"{fmt.EVENTS} ends in mid-line: left out line {number}.")
+            elif event := _event(line):
+                events.append(event)
+            elif line.strip():
+                unreadable.append(str(number))
+    if unreadable:
+        warnings.append(f"Left out damaged lines of {fmt.EVENTS}: {listed(unreadable)}.")
+    return sorted(events)
+
+
+def read_session(path: Path, _stated_uv_per_unit: float | None) -> Recording:
+    """`path` is the folder or its signal.vhdr."""
+    folder = path if path.is_dir() else path.parent
+    if path != folder and not (path.name == fmt.HEADER and (folder / fmt.METADATA).exists()):
+        raise InputError(
+            f"{path} is not part of a session folder, and brainswitch reads no other BrainVision files. "
+            "Export it as EDF or BDF."
+        )
+    try:
+        layout = fmt.SignalLayout.model_validate(read_session_metadata(folder).get("signal"))
+    except ValidationError as error:
+        raise damaged(folder / fmt.METADATA, 'its "signal" entry is missing or invalid') from error
+
+    signal = (folder / fmt.SIGNAL).absolute()
+    samples, spare_bytes = divmod(signal.stat().st_size, layout.sample_bytes)
+    warnings = []
+    if spare_bytes:
+        warnings.append(f"{fmt.SIGNAL} ends in mid-sample: left out its last {spare_bytes} bytes.")
+    events = read_session_events(folder, warnings)
+    uv_per_count: Floats = np.array(layout.uv_per_count)
+
+    def read(start: int, stop: int) -> Floats:
+        wanted = range(samples)[start:stop]
+        values = len(wanted) * len(uv_per_count)
+        with reading(signal):
+            counts = np.fromfile(signal, fmt.COUNT, values, offset=wanted.start * layout.sample_bytes)
+        if len(counts) < values:
+            raise damaged(signal, "it shrank while it was being read")
+        return counts.reshape(-1, len(uv_per_count)) * uv_per_count
+
+    range_uv = None if layout.count_range is None else np.sort(np.outer(uv_per_count, layout.count_range))
+    return Recording(
+        layout.rate_hz, layout.channel_names, samples, read, events, str(path), warnings, range_uv
+    )
+
+
+def _event(line: bytes) -> Event | None:
+    try:
+        onset, duration, _sample, label, detail = line.decode().rstrip("\r\n").split("\t")
+        event = Event(float(onset), fmt.cell_text(label), float(duration), fmt.cell_text(detail))
+    except ValueError:
+        return None
+    return event if math.isfinite(event.onset_s + event.duration_s) else None

@@ -1,0 +1,89 @@
+"""The epoch tensor (epochs x lags x bands x channels), as two products that never build it.
+
+Epoch t is the window of features that ends at hop t, so all of them overlap in one feature stream.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from brainswitch.core.detector.bank import FEATURE_ONE
+from brainswitch.core.recording import Floats
+
+CHUNK_VALUES = 1 << 18  # 1 MB of float32, which stays in the cache
+
+
+class Filter(NamedTuple):
+    """A rank-one filter: the outer product of these weights. Lag 0 is the newest."""
+
+    lag: Floats
+    band: Floats
+    channel: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Epochs:
+    """Learners see some of the bands, and each mode through a basis that may whiten or smooth it."""
+
+    features: NDArray[np.int16]  # hops x bands x channels, as the C core gives them
+    bands: slice
+    bases: tuple[Floats, Floats, Floats]  # for lags, those bands and channels: elements x coordinates
+
+    @classmethod
+    def plain(cls, features: NDArray[np.int16], bands: slice, lags: int) -> Self:
+        _, band_count, channels = features[:, bands].shape
+        return cls(features, bands, (np.eye(lags), np.eye(band_count), np.eye(channels)))
+
+    def correlate(self, values: Floats) -> Floats:
+        """The sum over t of values[t] times epoch t: hops x outputs in, outputs x three modes out."""
+        lag_basis, band_basis, channel_basis = self.bases
+        lags = len(lag_basis)
+        padded = np.pad(values.astype(np.float32), ((0, lags - 1), (0, 0)))
+        ahead = sliding_window_view(padded, lags, axis=0)  # hop t is lag l of epoch t + l
+        basis = lag_basis.astype(np.float32)
+        tensor = np.zeros((values.shape[1], basis.shape[1], len(band_basis), len(channel_basis)))
+        for hops, chunk in self._chunks():
+            shares = ahead[hops].copy().reshape(-1, lags) @ basis
+            tensor += (shares.reshape(len(chunk), -1).T @ chunk).reshape(tensor.shape)
+        return band_basis.T @ tensor @ channel_basis / FEATURE_ONE
+
+    def project(self, coordinates: Filter) -> Floats:
+        """The inner product of every epoch with a filter. Hops before the first count as zero."""
+        lag, band, channel = self.weights(coordinates)
+        plane = np.outer(band[self.bands], channel).ravel().astype(np.float32)
+        stream = np.concatenate([chunk @ plane for _, chunk in self._chunks()])
+        return np.convolve(stream, lag / FEATURE_ONE)[: len(stream)]
+
+    def weights(self, coordinates: Filter) -> Filter:
+        """The same filter as the detector applies it: to plain features, in every band."""
+        lag, band, channel = (basis @ vector for basis, vector in zip(self.bases, coordinates, strict=True))
+        every_band = np.zeros(self.features.shape[1])
+        every_band[self.bands] = band
+        return Filter(lag, every_band, channel)
+
+    def _chunks(self) -> Iterator[tuple[slice, NDArray[np.float32]]]:
+        """Runs of hops, each with its features as a hops x (bands x channels) matrix."""
+        features = self.features[:, self.bands]
+        width = features[0].size
+        step = max(1, CHUNK_VALUES // width)
+        for start in range(0, len(features), step):
+            hops = slice(start, start + step)
+            yield hops, features[hops].astype(np.float32).reshape(-1, width)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """What a method learns. Its model with n factors is `scores @ mixes[n - 1] + biases[n - 1]`."""
+
+    filters: list[Filter]  # weights on plain features
+    scores: Floats  # hops x factors, held-out hops included
+    mixes: Floats  # models x factors x outputs
+    biases: Floats  # models x outputs
+
+    def predict(self, factors: int) -> Floats:
+        """Hops x outputs."""
+        return np.asarray(self.scores @ self.mixes[factors - 1] + self.biases[factors - 1])

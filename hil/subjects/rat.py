@@ -19,10 +19,10 @@ MAINS_UV = {1: 30.0, 2: 4.0, 3: 8.0, 5: 3.0}  # peak, by harmonic
 BETA_HZ, BETA_UV = (15.0, 30.0), 20.0
 
 # The signature at its median strength. Amplitudes are RMS, at the peak, on the best electrode.
-BURST_HZ, BURST_UV, BURST_LEAD_S = (100.0, 300.0), 42.0, 0.29
+BURST_HZ, BURST_UV, BURST_LEAD_S = (100.0, 300.0), 48.0, 0.29
 ALPHA_HZ, ALPHA_UV, ALPHA_LEAD_S = 10.5, 34.0, 0.40
 BETA_DROP, BETA_LEAD_S = 0.6, 0.25
-STRENGTH_SPREAD = 0.45  # of its logarithm
+STRENGTH_SPREAD = 0.4  # of its logarithm
 SIGNATURE_S = 1.2  # it lies within this time either side of the press
 
 FETCH_S, CHEW_S, CHEW_HZ, CHEW_UV = 1.0, (2.0, 3.0), 5.0, 250.0

@@ -86,13 +86,13 @@ class Cyton(Amplifier[CytonSettings]):
         )
 
     def _silence(self) -> None:
-        """Opening the port does not reset the board, so it may be streaming; and the radio may drop a stop."""
+        """The board may have been left streaming, and the radio may drop a stop."""
         for _ in range(3):
             self._link.write(b"s")
             if self._link.drain(quiet_s=0.1, timeout_s=1.0):
                 return
         raise InputError(
-            f"The device on {self._link.name} keeps sending when told to stop, so it is probably not a Cyton. "
+            f"The device on {self._link.name} keeps sending when told to stop, so it is not a Cyton. "
             "Check `port` in the rig file."
         )
 

@@ -104,7 +104,7 @@ class Firmata(Board[FirmataSettings]):
         )
 
     def _check_pins(self) -> None:
-        """Firmata ignores a pin that it lacks. The wait also clears late versions, which would pass for a reset."""
+        """Firmata ignores a pin that it lacks. This also outwaits late versions, which look like resets."""
         replies = self._ask([protocol.SYSEX, protocol.ASK_CAPABILITIES, protocol.END_SYSEX], REPLY_TIMEOUT_S)
         modes = next(filter(None, map(protocol.pin_modes, replies)), None)
         if modes is None:

@@ -81,7 +81,7 @@ class Link(ABC):
         return data
 
     def read_until(self, pattern: bytes, timeout_s: float) -> bytes:
-        """All that arrives until the regular expression is found in it or time is up. The caller checks which."""
+        """All that arrives until it matches the regular expression or time is up; the caller checks."""
         deadline_s = self.clock.now_s() + timeout_s
         reply = b""
         while not re.search(pattern, reply) and self.clock.now_s() < deadline_s:

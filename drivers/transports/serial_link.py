@@ -22,7 +22,7 @@ class SerialLink(Link):
 
     def open(self) -> None:
         try:
-            # inter_byte_timeout=0 sets VMIN to 1, so an idle port gives EAGAIN and only a hang-up reads empty.
+            # inter_byte_timeout=0 sets VMIN to 1: an idle port gives EAGAIN, and only a hang-up reads empty.
             self._port = serial.Serial(
                 self.name, self._baud, timeout=0, write_timeout=0, inter_byte_timeout=0, exclusive=True
             )

@@ -63,7 +63,7 @@ def score_detections(
         f1=_ratio(2 * tp, 2 * tp + fp + fn),
         fp_per_min=_ratio(60 * fp, duration_s),
         delays_s=delays_s,
-        chance_f1=float(shifted_f1s(detections, events, duration_s, tolerance_s).mean()),
+        chance_f1=_chance_f1(detections, events, duration_s, tolerance_s),
     )
 
 
@@ -81,21 +81,17 @@ def match(detections_s: Sequence[float], events_s: Sequence[float], tolerance_s:
     return delays_s
 
 
-def shifted_f1s(detections_s: Floats, events_s: Floats, duration_s: float, tolerance_s: float) -> Floats:
-    """F1 by luck: that of the detections moved round the recording, once for each of many shifts."""
-    if not (len(detections_s) and len(events_s) and duration_s):
-        return np.zeros(CHANCE_SHIFTS)
+def _chance_f1(detections_s: Floats, events_s: Floats, duration_s: float, tolerance_s: float) -> float:
+    """The mean F1 of the detections when they are moved round the recording."""
+    if not duration_s:
+        return 0.0
     # Golden-ratio steps cover the circle evenly, yet cannot keep time with periodic events.
     shifts_s = np.arange(1, CHANCE_SHIFTS + 1) * GOLDEN_RATIO % 1 * duration_s
-    events = events_s.tolist()
-    hits = [
-        # A stable sort merges the two sorted runs in linear time.
-        len(
-            match(np.sort((detections_s + shift_s) % duration_s, kind="stable").tolist(), events, tolerance_s)
-        )
-        for shift_s in shifts_s
-    ]
-    return 2 * np.array(hits, float) / (len(detections_s) + len(events))
+    events, hits = events_s.tolist(), 0
+    for shift_s in shifts_s:
+        shifted_s = np.sort((detections_s + shift_s) % duration_s, kind="stable")  # two runs: linear time
+        hits += len(match(shifted_s.tolist(), events, tolerance_s))
+    return _ratio(2 * hits / CHANCE_SHIFTS, len(detections_s) + len(events))
 
 
 def _ratio(part: float, whole: float) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.special import bdtr
 
 from brainswitch.core.detector.bank import Bank
 from brainswitch.core.detector.design import BankDesign, internal_rate_hz
@@ -20,11 +21,11 @@ from brainswitch.core.learning.timeline import Timeline
 from brainswitch.core.learning.validation import Learnt, Recipe, learn
 from brainswitch.core.model import Model, Switch
 from brainswitch.core.recording import Recording
-from brainswitch.core.scoring import score_detections, shifted_f1s
+from brainswitch.core.scoring import score_detections
 
 TOLERANCE_S, LOCKOUT_S, LEAST_LOCKOUT_S = 1.5, 5.0, 0.5
 ENOUGH_EVENTS = 50
-LUCK_QUANTILE = 0.99
+LUCK_QUANTILE = 0.995
 SCREENING_SHARE, FEATURES_SHARE = 0.05, 0.25  # of the progress bar, and of one bank's part of it
 
 Progress = Callable[[str, float], None]
@@ -146,8 +147,8 @@ def _figures(trials: Sequence[_Trial], output: int, best: _Trial) -> dict[str, A
         ]
     )
     timeline = best.timelines[output]
-    task = timeline.events_s, len(timeline.usable) * timeline.hop_s, best.triggers[output].tolerance_s
-    scores = score_detections(detections_s, *task)
+    duration_s = len(timeline.usable) * timeline.hop_s
+    scores = score_detections(detections_s, timeline.events_s, duration_s, best.triggers[output].tolerance_s)
     return {
         "events": len(timeline.events_s),
         "factors": len(best.learnt[output].filters),
@@ -158,8 +159,18 @@ def _figures(trials: Sequence[_Trial], output: int, best: _Trial) -> dict[str, A
         "cv_fp_per_min": scores.fp_per_min,
         "cv_delay_s": float(np.median(scores.delays_s)) if scores.tp else None,
         "chance_f1": scores.chance_f1,
-        "lucky_f1": float(np.quantile(shifted_f1s(detections_s, *task), LUCK_QUANTILE)),
+        "lucky_f1": _lucky_f1(scores.chance_f1, len(detections_s), len(timeline.events_s)),
     }
+
+
+def _lucky_f1(chance_f1: float, detections: int, events: int) -> float:
+    """The most that luck is likely to score, if it hits each event independently at the chance rate.
+
+    The spread of the circular shifts will not do: with regular events, some shifts line up again.
+    """
+    hit_rate = min(chance_f1 * (detections + events) / 2 / events, 1)
+    hits = np.searchsorted(bdtr(np.arange(events), events, hit_rate), LUCK_QUANTILE)
+    return min(2 * int(hits) / (detections + events), 1)
 
 
 def _warnings(label: str, figures: dict[str, Any]) -> list[str]:

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from brainswitch.core.detector.bank import FEATURE_ONE
 from brainswitch.core.recording import Floats
 
-CHUNK_VALUES = 1 << 18  # 1 MB of float32, which stays in the cache
+CHUNK_VALUES = 1 << 16  # 256 kB of float32, which stays in the cache
+LEAST_CHUNK_HOPS = 128  # thinner matrices multiply slowly
 
 
 class Filter(NamedTuple):
@@ -69,7 +70,7 @@ class Epochs:
         """Runs of hops, each with its features as a hops x (bands x channels) matrix."""
         features = self.features[:, self.bands]
         width = features[0].size
-        step = max(1, CHUNK_VALUES // width)
+        step = max(LEAST_CHUNK_HOPS, CHUNK_VALUES // width)
         for start in range(0, len(features), step):
             hops = slice(start, start + step)
             yield hops, features[hops].astype(np.float32).reshape(-1, width)

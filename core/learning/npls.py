@@ -6,7 +6,7 @@ from brainswitch.core.learning.epochs import Epochs, Filter, Fit
 from brainswitch.core.recording import Floats
 
 ALS_SWEEPS = 50
-ALS_CONVERGED = 1e-7  # relative gain of a sweep
+ALS_CONVERGED = 1e-5  # relative gain of a sweep
 
 
 def fit_npls(epochs: Epochs, targets: Floats, weights: Floats, factors: int) -> Fit:
@@ -40,7 +40,7 @@ def rank_one(tensor: Floats) -> list[Floats]:
         for mode, matrix in enumerate(unfolded):
             others = np.ones(1)
             for vector in vectors[:mode] + vectors[mode + 1 :]:
-                others = np.outer(others, vector).ravel()
+                others = (others[:, None] * vector).ravel()
             step = matrix @ others
             if fitted := float(np.linalg.norm(step)):
                 vectors[mode] = step / fitted

@@ -38,30 +38,37 @@ class Preset:
 
 def _auto_designs(rate_hz: float, channels: int) -> list[BankDesign]:
     bands_hz = np.geomspace(5, min(300, 0.4 * rate_hz), AUTO_BANDS).round(2)
-    design = BankDesign(tuple(bands_hz.tolist()), slow_band=True, log=True, mains_notches=3)
+    design = BankDesign(
+        tuple(bands_hz.tolist()),
+        slow_band=True,
+        log=True,
+        mains_notches=3,
+        highpass_hz=0.25,
+        wavelet="morlet",
+    )
     # No weights can undo common noise once magnitudes are taken, nor restore a common signal.
     return [design, replace(design, reference="average")] if channels > 1 else [design]
 
 
 def _auto_views(features: NDArray[np.int16], timeline: Timeline) -> list[Epochs]:
-    """The slow band, and runs of neighbouring bands: each has its own sources and its own noise."""
+    """The slow band, all the others, and short runs of them, which differ in their sources and noise."""
     runs = [slice(first, first + BANDS_PER_VIEW) for first in range(1, features.shape[1], BANDS_PER_VIEW)]
     return [
         whiten(Epochs.plain(features, bands, LAGS), timeline.usable, timeline.hop_s)
-        for bands in [slice(0, 1), *runs]
+        for bands in [slice(0, 1), slice(1, None), *runs]
     ]
 
 
 def _auto_targets(timeline: Timeline, tolerance_s: float) -> tuple[Floats, Floats]:
     """A bump at each event. The score crosses its threshold on the way up, so the top comes a little late.
 
-    Hops past the top are left out until the tolerance ends, and are 0 from then on. The model thus gains
-    nothing from the dispenser or from chewing, which in closed loop would wait for the detection.
+    Hops well past the top are left out until the tolerance ends, and are 0 from then on. The model thus
+    gains nothing from chewing, which in closed loop would wait for the detection.
     """
     width_s = float(np.clip(0.4 * tolerance_s, timeline.hop_s, TARGET_WIDTH_S))
     since_s = timeline.since_nearest_event_s()
-    bump = np.exp(-0.5 * (since_s / width_s - 0.5) ** 2)
-    aftermath = (since_s > width_s) & (since_s <= tolerance_s)
+    bump = np.exp(-0.5 * (since_s / width_s - 0.75) ** 2)
+    aftermath = (since_s > 1.25 * width_s) & (since_s <= tolerance_s)
     return bump, (timeline.usable & ~aftermath).astype(float)
 
 
@@ -89,11 +96,11 @@ PRESETS = {
         _auto_designs,
         _auto_views,
         _auto_targets,
-        most_factors=6,
+        most_factors=5,
         blend=True,
         measure="f1",
         tune_on_replay=False,
-        smoothing=0.05,
+        smoothing=0.07,
     ),
     "thesis": Preset(
         _thesis_designs,

@@ -27,7 +27,7 @@ class Trigger:
     def fire(self, scores: Floats, threshold: float) -> list[int]:
         """The hops that reach the threshold outside a lockout."""
         lockout = lockout_hops(self.lockout_s, self.hop_s)
-        above = memoryview(np.flatnonzero(scores >= threshold))
+        above = np.flatnonzero(scores >= threshold).data  # bisects as fast as a list, without the copy
         fired, index = [], 0
         while index < len(above):
             fired.append(above[index])

@@ -9,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/brainswitch demo
 
 test: lint
-	$(BIN)/pytest -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
 
 # mypy and import-linter cannot follow setup.py's folder mapping, so they get a tree of links.
 lint: .venv/dev-installed
@@ -21,7 +21,7 @@ lint: .venv/dev-installed
 	PYTHONPATH="$$view" $(BIN)/lint-imports --no-cache
 
 bench: .venv/dev-installed
-	$(BIN)/pytest tests/benchmarks
+	$(BIN)/pytest tests/benchmarks --benchmark-columns=min,median,rounds
 
 clean:
 	rm -rf .venv build dist *.egg-info core/_native*

@@ -76,6 +76,17 @@ class Recording:
                 raise InputError(f'No channel "{name}" in {self.name}. {suggest(name, self.channel_names)}')
         return [self.channel_names.index(name) for name in channel_names]
 
+    def sd_uv(self) -> Floats:
+        """Each channel's standard deviation over the whole recording; 0 if there are no samples."""
+        total, squares = np.zeros((2, len(self.channel_names)))
+        origin = self.read(0, min(1, self.samples))  # keeps a large offset from swamping the squares
+        for block in self.blocks():
+            centred = block - origin
+            total += centred.sum(axis=0)
+            squares += np.einsum("sc,sc->c", centred, centred)
+        count = max(self.samples, 1)
+        return np.asarray(np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0)))
+
     @property
     def labels(self) -> list[str]:
         return sorted({event.label for event in self.events})

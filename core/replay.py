@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from brainswitch.core.detector.readout import SCORE_ONE
 from brainswitch.core.detector.stream import Detection, Detector
 from brainswitch.core.errors import InputError
-from brainswitch.core.model import Model
+from brainswitch.core.model import Model, Switch
 from brainswitch.core.recording import Floats, Recording
 from brainswitch.core.scoring import Scores, score_detections
 
@@ -23,6 +24,15 @@ class Outcome:
     detections_s: list[float]
     events_s: list[float]
     scores: Scores | None  # None where there are no events to score against
+
+    @classmethod
+    def score(
+        cls, switch: Switch, detections_s: list[float], events_s: list[float], duration_s: float
+    ) -> Self:
+        scores = (
+            score_detections(detections_s, events_s, duration_s, switch.tolerance_s) if events_s else None
+        )
+        return cls(switch.label, detections_s, events_s, scores)
 
 
 @dataclass(frozen=True)
@@ -47,21 +57,32 @@ def replay(
     for piece in _pieces(recording, model.channel_names, block):
         detections += detector.push(piece)
         scores_q16 = detector.scores_q16
-        digest.update(scores_q16)
+        digest.update(scores_q16.tobytes())
         trace[hops : hops + len(scores_q16)] = scores_q16 / SCORE_ONE
         hops += len(scores_q16)
 
-    outcomes = []
-    for switch, label in zip(model.switches, labels, strict=True):
-        detections_s = [d.sample / recording.rate for d in detections if d.label == switch.label]
-        events_s = recording.onsets_s(label).tolist()
-        scores = (
-            score_detections(detections_s, events_s, recording.duration_s, switch.tolerance_s)
-            if events_s
-            else None
+    outcomes = [
+        Outcome.score(
+            switch,
+            [d.sample / recording.rate for d in detections if d.label == switch.label],
+            recording.onsets_s(label).tolist(),
+            recording.duration_s,
         )
-        outcomes.append(Outcome(label, detections_s, events_s, scores))
+        for switch, label in zip(model.switches, labels, strict=True)
+    ]
     return Replay(detections, outcomes, detector.kernel, digest.hexdigest(), trace)
+
+
+def pool(outcomes: Sequence[Outcome], duration_s: float) -> Outcome:
+    """Several detectors as one."""
+    if len(outcomes) == 1:
+        return outcomes[0]
+    return Outcome(
+        ", ".join(outcome.label for outcome in outcomes),
+        sorted(time_s for outcome in outcomes for time_s in outcome.detections_s),
+        sorted(time_s for outcome in outcomes for time_s in outcome.events_s),
+        pool_scores(scored, duration_s) if (scored := [o.scores for o in outcomes if o.scores]) else None,
+    )
 
 
 def _labels_to_score(model: Model, recording: Recording, asked: list[str]) -> list[str]:

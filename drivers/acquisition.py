@@ -131,7 +131,7 @@ class Acquisition:
         """The sample taken at that time on the host's clock. It may not have arrived yet."""
         if not self._fit.anchored:
             return 0
-        return max(0, round(self._fit.to_device_s(time_s) * self._samples_per_s))
+        return max(0, round(self._fit.to_device_s(time_s + self.info.least_delay_s) * self._samples_per_s))
 
     def age_s(self, sample: int) -> float:
         """How long ago the sample would have arrived over the link at its best."""

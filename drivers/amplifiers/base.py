@@ -30,6 +30,7 @@ class StreamInfo:
     digital_inputs: int = 0
     identity: str = ""  # a serial number or the like; must not change when the device is replugged
     first_counter: int | None = None  # that of sample 0, where the protocol fixes it
+    least_delay_s: float = 0.0  # how old even the newest sample is on arrival, where that is known
     pace: float = 1.0  # below 1 for a source that is meant to run slower than real time
 
 

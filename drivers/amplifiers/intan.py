@@ -134,6 +134,7 @@ class Intan(Amplifier[IntanSettings]):
             uv_per_count=(UV_PER_COUNT,) * len(channels),
             count_range=(-32768, 32767),
             counter_modulus=TIMESTAMP_MODULUS,
+            least_delay_s=BLOCK_FRAMES / rate_hz,  # RHX holds its newest block back
             digital_inputs=16 if self.settings.digital_input else 0,
         )
 

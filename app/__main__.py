@@ -1,0 +1,3 @@
+from brainswitch.cli.main import main
+
+main()

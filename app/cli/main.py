@@ -1,0 +1,57 @@
+"""Gathers the commands, and turns errors into a message and an exit status."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from brainswitch import __version__
+from brainswitch.cli import models, recordings, sessions, simulation
+from brainswitch.cli.output import print_error
+from brainswitch.core.errors import BrainswitchError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    simulation.demo,
+    sessions.record,
+    models.calibrate,
+    models.replay,
+    sessions.run,
+    recordings.info,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"brainswitch {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Record an animal pressing a pedal, learn the brain signature, and reward the signature alone.
+
+    To see it all on a simulated rig: brainswitch demo
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        app(arguments, prog_name="brainswitch")
+    except (BrainswitchError, OSError, MemoryError) as error:
+        print_error(
+            str(error) or "Out of memory. Use fewer channels or a shorter recording.", "--json" in arguments
+        )
+        sys.exit(getattr(error, "exit_status", 1))

@@ -1,0 +1,98 @@
+"""Commands that make a model and try it."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from brainswitch.cli.options import AsJson, EventTable, Force, ModelPath, RecordingPath, Unit
+from brainswitch.cli.output import finish, progress_bar, warn
+from brainswitch.core.errors import InputError
+
+
+def calibrate(
+    paths: Annotated[list[Path], Argument(metavar="REC...", help="Session folders or recording files.")],
+    event: Annotated[
+        list[str], Option(metavar="LABEL", help='What to detect; in a session, "press". Repeatable.')
+    ],
+    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
+    preset: Annotated[str, Option(metavar="NAME", help="auto, or thesis for the published recipe.")] = "auto",
+    method: Annotated[
+        str | None, Option(metavar="NAME", help="The learner; by default the preset's.")
+    ] = None,
+    factors: Annotated[
+        int | None, Option(metavar="N", help="By default, chosen by cross-validation.")
+    ] = None,
+    channels: Annotated[str | None, Option(metavar="A,B", help="Use only these channels.")] = None,
+    tolerance: Annotated[
+        float | None, Option(metavar="S", help="How near its event a detection must be.")
+    ] = None,
+    lockout: Annotated[float | None, Option(metavar="S", help="The least time between detections.")] = None,
+    events: EventTable = None,
+    unit: Unit = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Learn a detector from recordings, and estimate how good it is."""
+    from brainswitch.core.learning import calibration
+    from brainswitch.core.storage import check_target
+    from brainswitch.drivers.files import read
+
+    check_target(out, force=force)
+    if events and len(paths) > 1:
+        raise InputError("--events holds the times of one recording. Give one recording with it.")
+    if out.exists() and any(path.exists() and out.samefile(path) for path in [*paths, events or paths[0]]):
+        raise InputError(f"{out} is one of the inputs, and the model would replace it. Choose another --out.")
+    recordings = [read(path, events, unit=unit) for path in paths]
+    with progress_bar() as progress:
+        model = calibration.calibrate(
+            recordings,
+            event,
+            preset=preset,
+            method=method,
+            factors=factors,
+            channels=None if channels is None else [name.strip() for name in channels.split(",")],
+            tolerance_s=tolerance,
+            lockout_s=lockout,
+            progress=progress,
+        )
+    model.save(out, force=force)
+    notes = model.notes
+    warn(notes["warnings"])
+    finish(
+        as_json,
+        {**notes, "channels": model.channel_names, "model": str(out)},
+        [
+            f"Wrote {out}: {', '.join(model.labels)} from {len(model.channel_names)} channels, "
+            f"preset {notes['preset']}, method {notes['method']}.",
+            f"Cross-validated F1 {notes['cv_f1']:.2f} (chance {notes['chance_f1']:.2f}).",
+        ],
+        ["replay", out, "ANOTHER_RECORDING"],
+    )
+
+
+def replay(
+    model_path: ModelPath,
+    path: RecordingPath,
+    event: Annotated[
+        list[str] | None, Option(metavar="LABEL", help="Score against this label, not the model's own.")
+    ] = None,
+    events: EventTable = None,
+    unit: Unit = None,
+    block: Annotated[int | None, Option(metavar="N", help="Samples a push. The result is the same.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run a model over a recording, exactly as it would run live, and score it."""
+    import brainswitch as bs
+    from brainswitch.cli.outcomes import outcomes_json, outcomes_text
+
+    model, recording = bs.load_model(model_path), bs.read(path, events, unit=unit)
+    warn(recording.warnings)
+    result = bs.replay(model, recording, event or (), block=block)
+    finish(
+        as_json,
+        outcomes_json(result.outcomes, recording.duration_s)
+        | {"kernel": result.kernel, "score_sha256": result.score_sha256},
+        [*outcomes_text(result.outcomes), f"Kernel {result.kernel}; scores' SHA-256 {result.score_sha256}"],
+        ["run", "RIG", model_path, "--out", "DIR"],
+    )

@@ -1,0 +1,24 @@
+"""Arguments that several commands take, described once."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object on stdout, and nothing else there.")]
+Force = Annotated[bool, Option("--force", help="Replace the output if it exists.")]
+RigPath = Annotated[Path, Argument(metavar="RIG", help="The rig file (TOML).")]
+ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A file written by calibrate.")]
+RecordingPath = Annotated[Path, Argument(metavar="REC", help="A session folder or a recording file.")]
+SessionFolder = Annotated[Path, Option("--out", metavar="DIR", help="The session folder to write.")]
+Seconds = Annotated[float | None, Option(metavar="S", help="End after this much signal. Ctrl-C ends it too.")]
+EventTable = Annotated[
+    Path | None,
+    Option(
+        "--events", metavar="FILE", help="A table of onset (s) and label, in place of the recording's events."
+    ),
+]
+Unit = Annotated[
+    str | None,
+    Option("--unit", metavar="UNIT", help="uV, mV or V: for channels whose file names no known unit."),
+]

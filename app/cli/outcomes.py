@@ -1,0 +1,50 @@
+"""Detections and their scores, as JSON and as text: the same for a replay and for a live run."""
+
+import statistics
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from brainswitch.core.replay import Outcome, pool
+from brainswitch.core.scoring import Scores
+
+DELAY_BINS = 6
+
+
+def outcomes_json(outcomes: Sequence[Outcome], duration_s: float) -> dict[str, Any]:
+    return _flatten(pool(outcomes, duration_s)) | {
+        "detectors": {each.label: _flatten(each) for each in outcomes}
+    }
+
+
+def outcomes_text(outcomes: Sequence[Outcome]) -> list[str]:
+    return [line for outcome in outcomes for line in _describe(outcome)]
+
+
+def _flatten(outcome: Outcome) -> dict[str, Any]:
+    scores = (
+        asdict(outcome.scores) if outcome.scores else dict.fromkeys(field.name for field in fields(Scores))
+    )
+    return {"detections_s": outcome.detections_s, "events_s": outcome.events_s, **scores}
+
+
+def _describe(outcome: Outcome) -> list[str]:
+    heading, s = f"{outcome.label}: {len(outcome.detections_s)} detections", outcome.scores
+    if s is None:
+        return [f"{heading}, and no events to score them against."]
+    lines = [
+        f"{heading} for {len(outcome.events_s)} events: {s.tp} right, {s.fp} false, {s.fn} missed",
+        f"  F1 {s.f1:.2f} (chance {s.chance_f1:.2f})   OP {s.op:.1%}   {s.fp_per_min:.2f} false a minute",
+        f"  TPR {s.tpr:.1%}   PPV {s.ppv:.1%}   FPR {s.fpr:.2%}   ERR {s.err:.2%}",
+    ]
+    if s.delays_s:
+        lines.append(f"  Delay from event to detection: median {statistics.median(s.delays_s):+.2f} s")
+    if len(s.delays_s) >= DELAY_BINS:
+        counts, edges = np.histogram(s.delays_s, DELAY_BINS)
+        lines += [
+            f"    {low:+.2f} to {high:+.2f} s {'#' * round(20 * count / counts.max()):20} {count}"
+            for low, high, count in zip(edges, edges[1:], counts, strict=False)
+        ]
+    return lines

@@ -1,0 +1,68 @@
+"""Results go to stdout; progress, warnings and errors go to stderr."""
+
+import json
+import re
+import shlex
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
+
+CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def finish(
+    as_json: bool, result: Mapping[str, Any], lines: Iterable[str], next_command: Iterable[object] = ()
+) -> None:
+    if as_json:
+        print(json.dumps(result, allow_nan=False))
+        return
+    if words := [str(word) for word in next_command]:
+        lines = [*lines, f"Next: brainswitch {shlex.join(words)}"]
+    _write("\n".join(lines), sys.stdout)
+
+
+def tell(message: str) -> None:
+    with suppress(OSError):  # a closed terminal must not end a session
+        _write(message, sys.stderr)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        tell(f"Warning: {warning}")
+
+
+def print_error(message: str, as_json: bool) -> None:
+    tell(f"Error: {message}")
+    if as_json:
+        finish(True, {"error": message}, ())
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """Yields a callback for (stage, fraction done). Without a terminal, each stage is a line."""
+    if not sys.stderr.isatty():
+        stages: set[str] = set()
+
+        def name_stage(stage: str, fraction: float) -> None:
+            if stage not in stages:
+                stages.add(stage)
+                tell(f"{fraction:4.0%} {stage}")
+
+        yield name_stage
+        return
+
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda stage, fraction: bar.update(task, description=escape(stage), completed=fraction)
+
+
+def _write(text: str, stream: TextIO) -> None:
+    """Labels come from users' files, so they may neither steer the terminal nor outrun its encoding."""
+    encoding = stream.encoding or "utf-8"
+    printable = CONTROL_CHARACTERS.sub("?", text).encode(encoding, "replace").decode(encoding)
+    print(printable, file=stream, flush=True)

@@ -1,0 +1,74 @@
+"""Commands that run a rig."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from brainswitch.cli.options import AsJson, Force, ModelPath, RigPath, Seconds, SessionFolder
+from brainswitch.cli.output import finish, print_error, tell
+
+if TYPE_CHECKING:
+    from brainswitch.session.summary import Summary
+
+
+def record(
+    rig: RigPath, out: SessionFolder, seconds: Seconds = None, force: Force = False, as_json: AsJson = False
+) -> None:
+    """Record a training session: the pedal fires the dispenser."""
+    summary = _run(rig, None, out, open_loop=False, seconds=seconds, force=force)
+    calibrate = ["calibrate", out, "--event", "press", "--out", f"{out}.model"]
+    _conclude(summary, as_json, calibrate if summary.presses else ["info", out])
+
+
+def run(
+    rig: RigPath,
+    model: ModelPath,
+    out: SessionFolder,
+    open_loop: Annotated[
+        bool, Option("--open-loop", help="Only score the detector; the pedal still feeds.")
+    ] = False,
+    seconds: Seconds = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Close the loop: the detector fires the dispenser, and presses are only logged."""
+    summary = _run(rig, model, out, open_loop=open_loop, seconds=seconds, force=force)
+    _conclude(summary, as_json, ["replay", model, out])
+
+
+def summary_json(summary: "Summary") -> dict[str, Any]:
+    from brainswitch.cli.outcomes import outcomes_json
+
+    plain = {key: value for key, value in asdict(summary).items() if key != "outcomes" and value is not None}
+    return plain | (outcomes_json(summary.outcomes, summary.duration_s) if summary.outcomes else {})
+
+
+def summary_text(summary: "Summary") -> list[str]:
+    from brainswitch.cli.outcomes import outcomes_text
+
+    return [
+        f"Recorded {summary.duration_s:.1f} s ({summary.samples} samples, {summary.lost_samples} lost): "
+        f"{summary.presses} presses, {summary.rewards} rewards, {summary.refused} refused, "
+        f"{len(summary.faults)} faults.",
+        *outcomes_text(summary.outcomes),
+    ]
+
+
+def _run(
+    rig: Path, model: Path | None, out: Path, *, open_loop: bool, seconds: float | None, force: bool
+) -> "Summary":
+    from brainswitch.core.model import load_model
+    from brainswitch.rig import load_rig
+    from brainswitch.session.runner import Plan, run_session
+
+    plan = Plan(load_rig(rig), out, load_model(model) if model else None, open_loop, seconds, force)
+    return run_session(plan, tell=tell)
+
+
+def _conclude(summary: "Summary", as_json: bool, next_command: list[Any]) -> None:
+    finish(as_json, summary_json(summary), summary_text(summary), () if summary.error else next_command)
+    if summary.error:
+        print_error(summary.error, as_json=False)
+        raise Exit(1)

@@ -1,0 +1,93 @@
+"""The whole experiment on a simulated rig, through the real drivers and faster than real time."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from brainswitch.core.errors import RigError
+from brainswitch.core.learning.calibration import calibrate
+from brainswitch.core.model import Model
+from brainswitch.core.replay import replay
+from brainswitch.core.storage import check_target, write_file
+from brainswitch.drivers.files import read
+from brainswitch.drivers.files.session_folder import check_session_target
+from brainswitch.hil.amplifiers.intan import IntanEmulator
+from brainswitch.hil.boards.firmata import FirmataEmulator
+from brainswitch.hil.dispenser import Dispenser
+from brainswitch.hil.subjects.rat import VirtualRat
+from brainswitch.hil.world import World
+from brainswitch.plots import session_png
+from brainswitch.rig import parse_rig
+from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.summary import Summary
+from brainswitch.settings_file import format_toml
+
+TRAINING_S, CLOSED_LOOP_S = 720, 300
+LAST_PELLET_S = 1.0  # time for it to fall
+
+Progress = Callable[[str, float], None]
+
+
+@dataclass(frozen=True)
+class Demo:
+    folder: Path
+    training: Summary
+    model: Model
+    closed_loop: Summary
+    pellets_delivered: int  # in closed loop, by the dispenser's own count
+    plot: Path
+
+
+def run_demo(folder: Path | None, force: bool, progress: Progress) -> Demo:
+    folder = folder or _unused_folder()
+    training_folder, loop_folder = folder / "training", folder / "closed-loop"
+    model_path, plot_path = folder / "rat.model", folder / "closed-loop.png"
+    for session in training_folder, loop_folder:
+        check_session_target(session, force)
+    for file in model_path, plot_path:
+        check_target(file, force=force)
+
+    rat = VirtualRat()
+    dispenser = Dispenser(on_pellet=rat.feed)
+    with World() as world:
+        amplifier, board = world.add(IntanEmulator(rat)), world.add(FirmataEmulator(rat, dispenser))
+        rig = parse_rig(format_toml({"amplifier": amplifier.rig_table, "io": board.rig_table}))
+
+        plan = Plan(rig, training_folder, seconds=TRAINING_S, force=force)
+        training = _simulate(plan, world, _span(progress, "training", 0, 0.4))
+        delivered_in_training = dispenser.delivered
+
+        calibrating = _span(progress, "calibrating", 0.4, 0.75)
+        model = calibrate(read(training_folder), "press", progress=lambda _, fraction: calibrating(fraction))
+        model.save(model_path, force=force)
+
+        plan = Plan(rig, loop_folder, model, seconds=CLOSED_LOOP_S, force=force)
+        closed_loop = _simulate(plan, world, _span(progress, "closed loop", 0.75, 0.95))
+
+    progress("plotting", 0.95)
+    recording = read(loop_folder)
+    title = "Closed loop on a virtual rat (simulated)"
+    write_file(plot_path, session_png(title, model, recording, replay(model, recording)), force=force)
+    return Demo(folder, training, model, closed_loop, dispenser.delivered - delivered_in_training, plot_path)
+
+
+def _simulate(plan: Plan, world: World, progress: Callable[[float], None]) -> Summary:
+    assert plan.seconds
+    for percent in range(100):
+        world.at(world.now_s() + plan.seconds * percent / 100, partial(progress, percent / 100))
+    summary = run_session(plan, world)
+    if summary.error or summary.duration_s < plan.seconds:
+        raise RigError(summary.error or f"The demo was stopped. What it had recorded is in {plan.folder}.")
+    world.run_for(LAST_PELLET_S)
+    return summary
+
+
+def _span(progress: Progress, stage: str, start: float, end: float) -> Callable[[float], None]:
+    return lambda fraction: progress(stage, start + fraction * (end - start))
+
+
+def _unused_folder() -> Path:
+    names = itertools.chain(["brainswitch-demo"], (f"brainswitch-demo-{n}" for n in itertools.count(2)))
+    return next(path for path in map(Path, names) if not path.exists())

@@ -1,0 +1,75 @@
+"""The rig file: which devices there are, how to reach them, and the reward limits."""
+
+import difflib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import Field
+
+from brainswitch.core.clock import Clock
+from brainswitch.core.errors import InputError
+from brainswitch.drivers import registry
+from brainswitch.drivers.amplifiers.base import Amplifier
+from brainswitch.drivers.boards.base import Board, RewardLimits
+from brainswitch.drivers.device import Device, Settings
+from brainswitch.drivers.files.text import read_text
+from brainswitch.settings_file import parse_toml, validate
+
+FORMAT_VERSION = 1
+
+DeviceT = TypeVar("DeviceT", bound=Device[Any])
+
+
+class _Tables(Settings):
+    amplifier: dict[str, Any] = Field(
+        description='Add an [amplifier] table, with a line such as driver = "cyton".'
+    )
+    io: dict[str, Any] = Field({"driver": "none"}, description="The board with the pedal and the dispenser.")
+    reward: dict[str, Any] = Field({}, description="The reward limits.")
+
+
+@dataclass(frozen=True)
+class Rig:
+    text: str
+    amplifier_driver: type[Amplifier[Any]]
+    amplifier_settings: Settings
+    board_driver: type[Board[Any]]
+    board_settings: Settings
+    limits: RewardLimits
+
+    def amplifier(self, clock: Clock) -> Amplifier[Any]:
+        return self.amplifier_driver(self.amplifier_settings, clock)
+
+    def board(self, clock: Clock) -> Board[Any]:
+        return self.board_driver(self.board_settings, clock, self.limits)
+
+
+def load_rig(path: Path) -> Rig:
+    return parse_rig(read_text(path), path)
+
+
+def parse_rig(text: str, path: Path = Path("rig.toml")) -> Rig:
+    tables = validate(_Tables, parse_toml(text, str(path), FORMAT_VERSION), str(path))
+    return Rig(
+        text,
+        *_device(tables.amplifier, path, "amplifier", registry.amplifier_driver, registry.amplifier_names()),
+        *_device(tables.io, path, "io", registry.board_driver, registry.board_names()),
+        validate(RewardLimits, tables.reward, f"{path} [reward]"),
+    )
+
+
+def _device(
+    table: dict[str, Any], path: Path, title: str, find: Callable[[str], type[DeviceT]], names: Sequence[str]
+) -> tuple[type[DeviceT], Settings]:
+    where, settings = f"{path} [{title}]", dict(table)
+    if "driver" not in settings:
+        for misspelt in difflib.get_close_matches("driver", table, n=1):
+            raise InputError(f'{where}: unknown key "{misspelt}". Did you mean "driver"?')
+        raise InputError(f'{where}: "driver" is missing. Choose from: {", ".join(names)}.')
+    try:
+        driver = find(str(settings.pop("driver")).lower())
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    return driver, validate(driver.settings_type, settings, where, path.parent)

@@ -1,0 +1,1 @@
+"""A live session: one loop from samples to pellets, and its record."""

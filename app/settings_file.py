@@ -1,0 +1,71 @@
+"""Reads users' TOML files into checked settings, with errors that name the key and the cure."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from brainswitch.core.errors import InputError, suggest
+
+ModelT = TypeVar("ModelT", bound=BaseModel)
+
+
+def parse_toml(text: str, source: str, newest_version: int) -> dict[str, Any]:
+    """The tables of a file whose optional top-level `version` we can read."""
+    try:
+        tables = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{source} is not valid TOML: {error}.\n"
+            "Text goes in straight quotes ('single' ones around backslashes), and decimals take a point."
+        ) from None
+    version = tables.pop("version", 1)
+    if version not in range(1, newest_version + 1):
+        raise InputError(
+            f"{source} has version {version!r}, and this brainswitch reads up to {newest_version}. "
+            "Upgrade brainswitch."
+        )
+    return tables
+
+
+def validate(model: type[ModelT], table: object, where: str, folder: Path | None = None) -> ModelT:
+    """Settings of type Path are taken from `folder`, so that a file means the same from anywhere."""
+    try:
+        settings = model.model_validate(table)
+    except ValidationError as error:
+        # A misspelt key also leaves one missing; the spelling is the cause, so it comes first.
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        by_key = {problem["loc"][:1]: problem for problem in reversed(problems)}
+        lines = [f"{where}: {_explain(model, problem)}" for problem in problems if problem in by_key.values()]
+        raise InputError("\n".join(lines)) from None
+    paths = {
+        key: folder / value.expanduser() for key, value in settings if folder and isinstance(value, Path)
+    }
+    return settings.model_copy(update=paths)
+
+
+def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
+    message = problem["msg"].removeprefix("Value error, ").rstrip(".")
+    if not problem["loc"]:
+        return f"{message}."
+    key = str(problem["loc"][0])
+    if key not in model.model_fields:
+        return f'unknown key "{key}". {suggest(key, model.model_fields)}'
+    help_text = model.model_fields[key].description or ""
+    if problem["type"] == "missing":
+        return f'"{key}" is missing. {help_text}'
+    if problem["type"] == "extra_forbidden":
+        return f'unknown key "{problem["loc"][-1]}" in "{key}". {help_text}'
+    return f"{key} = {problem['input']!r}: {message}. {help_text}"
+
+
+def format_toml(tables: Mapping[str, Mapping[str, Any]]) -> str:
+    """For tables of texts, numbers, booleans and lists of those, which JSON and TOML spell alike."""
+    return "\n".join(
+        f"[{name}]\n"
+        + "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in table.items())
+        for name, table in tables.items()
+    )

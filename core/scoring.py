@@ -46,8 +46,23 @@ def score_detections(
     if not (np.isfinite(detections).all() and np.isfinite(events).all()):
         raise InputError("A detection or an event has no finite time. Remove it.")
     delays_s = match(detections.tolist(), events.tolist(), tolerance_s)
+    chance_f1 = float(shifted_f1s(detections, events, duration_s, tolerance_s).mean())
+    return _tally(delays_s, len(detections), len(events), duration_s, chance_f1)
+
+
+def pool_scores(parts: Sequence[Scores], duration_s: float) -> Scores:
+    """Several detectors on one recording, counted as one."""
+    detections, events = [part.tp + part.fp for part in parts], [part.tp + part.fn for part in parts]
+    chance_f1 = np.average([part.chance_f1 for part in parts], weights=np.add(detections, events))
+    delays_s = [delay_s for part in parts for delay_s in part.delays_s]
+    return _tally(delays_s, sum(detections), sum(events), duration_s, float(chance_f1))
+
+
+def _tally(
+    delays_s: list[float], detections: int, events: int, duration_s: float, chance_f1: float
+) -> Scores:
     tp = len(delays_s)
-    fp, fn = len(detections) - tp, len(events) - tp
+    fp, fn = detections - tp, events - tp
     tn = max(0, round(DECISIONS_PER_S * duration_s) - tp - fp - fn)
     tpr, ppv = _ratio(tp, tp + fn), _ratio(tp, tp + fp)
     return Scores(

@@ -44,18 +44,15 @@ size_t bs_detector_words(const bs_model *model)
     return lay_out(&unused, model, NULL);
 }
 
-bs_status bs_detector_init(bs_detector *d, const bs_model *m, const bs_kernel *kernel, int32_t *memory,
-                           size_t words)
+bs_status bs_detector_init(bs_detector *d, const bs_model *m, const bs_kernel *kernel, int32_t *memory, size_t words)
 {
     const size_t needed = bs_detector_words(m);
     if (words < needed) return BS_NO_MEMORY;
     /* As bytes, because the ring is read as int16. */
     for (size_t i = 0; i < needed * sizeof *memory; i++) ((unsigned char *)memory)[i] = 0;
 
-    *d = (bs_detector){.model = m,
-                       .kernel = kernel,
-                       .frames_to_hop = m->h.hop * m->h.decimation,
-                       .hops_to_settle = m->h.settle_hops};
+    *d = (bs_detector){
+        .model = m, .kernel = kernel, .frames_to_hop = m->h.hop * m->h.decimation, .hops_to_settle = m->h.settle_hops};
     lay_out(d, m, memory);
     for (int32_t o = 0; o < m->h.outputs; o++) d->threshold_q16[o] = m->output[o].threshold_q16;
     return BS_OK;

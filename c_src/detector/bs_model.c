@@ -58,14 +58,12 @@ static bool columns_sum_within(const int32_t *pairs, int32_t rows, int64_t limit
 static bool shape_is_legal(const bs_header *h)
 {
     return within(h->channels, 1, BS_MAX_CHANNELS) && within(h->dc_shift, 1, 24) &&
-           within(h->decimation, 1, BS_MAX_DECIMATION) &&
-           within(h->average_q30, 0, BS_ONE_Q30 / h->channels) && within(h->notches, 0, BS_MAX_NOTCHES) &&
-           within(h->narrow_shift, 0, 8) && within(h->hop, 1, BS_MAX_HOP) &&
-           within(h->bands, 1, BS_MAX_BANDS) && within(h->signed_bands, 0, h->bands) &&
-           within(h->log, 0, 1) && within(h->clip_q11, 1, BS_MAX_FEATURE) &&
-           within(h->factors, 0, BS_MAX_FACTORS) && within(h->lags, 1, BS_MAX_LAGS) &&
-           within(h->outputs, 0, BS_MAX_OUTPUTS) && h->settle_hops >= 0 && h->window_hops >= 1 &&
-           h->flat_hops >= 1 && all_within(h->reserved, WORDS_OF(h->reserved), 0, 0);
+           within(h->decimation, 1, BS_MAX_DECIMATION) && within(h->average_q30, 0, BS_ONE_Q30 / h->channels) &&
+           within(h->notches, 0, BS_MAX_NOTCHES) && within(h->narrow_shift, 0, 8) && within(h->hop, 1, BS_MAX_HOP) &&
+           within(h->bands, 1, BS_MAX_BANDS) && within(h->signed_bands, 0, h->bands) && within(h->log, 0, 1) &&
+           within(h->clip_q11, 1, BS_MAX_FEATURE) && within(h->factors, 0, BS_MAX_FACTORS) &&
+           within(h->lags, 1, BS_MAX_LAGS) && within(h->outputs, 0, BS_MAX_OUTPUTS) && h->settle_hops >= 0 &&
+           h->window_hops >= 1 && h->flat_hops >= 1 && all_within(h->reserved, WORDS_OF(h->reserved), 0, 0);
 }
 
 static bool bank_is_bounded(const bs_model *m)
@@ -79,16 +77,14 @@ static bool bank_is_bounded(const bs_model *m)
     for (int32_t notch = 0; notch < m->h.notches; notch++)
         if (!within(m->notch_q30[2 * notch], 0, BS_ONE_Q30)) return false;
     return magnitude_sum(m->decimator_q30, m->h.decimation * BS_DECIMATOR_PHASES, 1) <= INT32_MAX &&
-           all_within(m->mean, levels, -BS_MAX_MEAN, BS_MAX_MEAN) &&
-           all_within(m->gain_q30, levels, 0, BS_ONE_Q30);
+           all_within(m->mean, levels, -BS_MAX_MEAN, BS_MAX_MEAN) && all_within(m->gain_q30, levels, 0, BS_ONE_Q30);
 }
 
 static bool readout_is_bounded(const bs_model *m)
 {
     const int32_t rows = 2 * m->band_groups;
     for (int32_t group = 0; group < m->factor_groups; group++)
-        if (!columns_sum_within(m->band_pairs + group * rows * BS_COLUMNS, rows, BS_MAX_BAND_SUM))
-            return false;
+        if (!columns_sum_within(m->band_pairs + group * rows * BS_COLUMNS, rows, BS_MAX_BAND_SUM)) return false;
     for (int32_t factor = 0; factor < m->h.factors; factor++)
         if (magnitude_sum(m->channel_q30 + factor * m->stride, m->stride, 1) > BS_ONE_Q30) return false;
     for (int32_t factor = 0; factor < m->factor_stride; factor++)

@@ -77,8 +77,7 @@ ptrdiff_t bs_stream_push(bs_stream *s, const void *uv, size_t width, size_t fram
         const size_t chunk = frames < most ? frames : most;
         bs_counts_from_uv(counts, next, width, chunk * channels, s->counts_per_uv);
         for (size_t done = 0, taken; done < chunk; done += taken)
-            if (bs_detector_push(&s->detector, counts + done * channels, chunk - done, &taken))
-                keep_results(s, hops++);
+            if (bs_detector_push(&s->detector, counts + done * channels, chunk - done, &taken)) keep_results(s, hops++);
         next += chunk * channels * width;
         frames -= chunk;
     }

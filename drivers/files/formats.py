@@ -17,12 +17,7 @@ from brainswitch.drivers.files.session_reader import read_session
 Reader = Callable[[Path, float | None], Recording]
 
 FOLDER = "/"
-READERS: dict[str, Reader] = {
-    ".edf": read_edf,
-    ".bdf": read_edf,
-    ".vhdr": read_session,
-    FOLDER: read_session,
-}
+READERS: dict[str, Reader] = {".edf": read_edf, ".bdf": read_edf, ".vhdr": read_session, FOLDER: read_session}
 
 
 def read(

@@ -72,7 +72,8 @@ KERNEL_FN void standardise(const bs_detector *d, const bs_model *m, int32_t c)
 {
     for (int32_t row = 0; row < 2 * m->band_groups; row++) {
         const int32_t at = 2 * row * m->stride + c;
-        v_store(d->feature_pairs + row * m->stride + c, v_pair(feature_q11(d, m, at), feature_q11(d, m, at + m->stride)));
+        v_store(d->feature_pairs + row * m->stride + c,
+                v_pair(feature_q11(d, m, at), feature_q11(d, m, at + m->stride)));
     }
 }
 

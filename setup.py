@@ -13,10 +13,7 @@ FOLDERS = {
 
 setup(
     package_dir=FOLDERS,
-    packages=[
-        *FOLDERS,
-        *(f"{name}.{child}" for name, folder in FOLDERS.items() for child in find_packages(folder)),
-    ],
+    packages=[*FOLDERS, *(f"{name}.{child}" for name, folder in FOLDERS.items() for child in find_packages(folder))],
     package_data={"brainswitch": ["py.typed"], "brainswitch.c_src": ["**/*.[ch]"]},
     cffi_modules=["c_src/build_native.py:ffi"],
 )

@@ -23,9 +23,7 @@ DeviceT = TypeVar("DeviceT", bound=Device[Any])
 
 
 class _Tables(Settings):
-    amplifier: dict[str, Any] = Field(
-        description='Add an [amplifier] table, with a line such as driver = "cyton".'
-    )
+    amplifier: dict[str, Any] = Field(description='Add an [amplifier] table, with a line such as driver = "cyton".')
     io: dict[str, Any] = Field({"driver": "none"}, description="The board with the pedal and the dispenser.")
     reward: dict[str, Any] = Field({}, description="The reward limits.")
 

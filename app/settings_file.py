@@ -25,8 +25,7 @@ def parse_toml(text: str, source: str, newest_version: int) -> dict[str, Any]:
     version = tables.pop("version", 1)
     if version not in range(1, newest_version + 1):
         raise InputError(
-            f"{source} has version {version!r}, and this brainswitch reads up to {newest_version}. "
-            "Upgrade brainswitch."
+            f"{source} has version {version!r}, and this brainswitch reads up to {newest_version}. Upgrade brainswitch."
         )
     return tables
 
@@ -41,9 +40,7 @@ def validate(model: type[ModelT], table: object, where: str, folder: Path | None
         by_key = {problem["loc"][:1]: problem for problem in reversed(problems)}
         lines = [f"{where}: {_explain(model, problem)}" for problem in problems if problem in by_key.values()]
         raise InputError("\n".join(lines)) from None
-    paths = {
-        key: folder / value.expanduser() for key, value in settings if folder and isinstance(value, Path)
-    }
+    paths = {key: folder / value.expanduser() for key, value in settings if folder and isinstance(value, Path)}
     return settings.model_copy(update=paths)
 
 
@@ -65,7 +62,6 @@ def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
 def format_toml(tables: Mapping[str, Mapping[str, Any]]) -> str:
     """For tables of texts, numbers, booleans and lists of those, which JSON and TOML spell alike."""
     return "\n".join(
-        f"[{name}]\n"
-        + "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in table.items())
+        f"[{name}]\n" + "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in table.items())
         for name, table in tables.items()
     )

@@ -50,9 +50,7 @@ class Model:
         if abs(rate_hz / self.rate - 1) > RATE_TOLERANCE:
             differences.append(f"The model needs {self.rate:g} Hz, not {rate_hz:g} Hz.")
         if missing := [name for name in self.channel_names if name not in channel_names]:
-            differences.append(
-                f"The model needs channels {', '.join(missing)}; there are {', '.join(channel_names)}."
-            )
+            differences.append(f"The model needs channels {', '.join(missing)}; there are {', '.join(channel_names)}.")
         if differences:
             remedy = (
                 "Calibrate on a recording from the same set-up. If only the names differ, "

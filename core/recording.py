@@ -38,11 +38,7 @@ class Recording:
 
     @classmethod
     def from_array(
-        cls,
-        microvolts: ArrayLike,
-        rate: float,
-        channel_names: Sequence[str] = (),
-        events: Sequence[Event] = (),
+        cls, microvolts: ArrayLike, rate: float, channel_names: Sequence[str] = (), events: Sequence[Event] = ()
     ) -> Self:
         signal = np.asarray(microvolts, np.float64)
         if signal.ndim != 2 or len(channel_names) not in (0, signal.shape[1]):

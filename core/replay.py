@@ -13,7 +13,7 @@ from brainswitch.core.detector.stream import Detection, Detector
 from brainswitch.core.errors import InputError
 from brainswitch.core.model import Model, Switch
 from brainswitch.core.recording import Floats, Recording
-from brainswitch.core.scoring import Scores, score_detections
+from brainswitch.core.scoring import Scores, pool_scores, score_detections
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,8 @@ class Outcome:
     scores: Scores | None  # None where there are no events to score against
 
     @classmethod
-    def score(
-        cls, switch: Switch, detections_s: list[float], events_s: list[float], duration_s: float
-    ) -> Self:
-        scores = (
-            score_detections(detections_s, events_s, duration_s, switch.tolerance_s) if events_s else None
-        )
+    def score(cls, switch: Switch, detections_s: list[float], events_s: list[float], duration_s: float) -> Self:
+        scores = score_detections(detections_s, events_s, duration_s, switch.tolerance_s) if events_s else None
         return cls(switch.label, detections_s, events_s, scores)
 
 
@@ -44,9 +40,7 @@ class Replay:
     trace: NDArray[np.float32] = field(repr=False)  # the scores, hops x outputs
 
 
-def replay(
-    model: Model, recording: Recording, event: str | Sequence[str] = (), *, block: int | None = None
-) -> Replay:
+def replay(model: Model, recording: Recording, event: str | Sequence[str] = (), *, block: int | None = None) -> Replay:
     """`event` names the labels to score against, one for each detector; by default, the model's own."""
     model.columns_in(recording.name, recording.rate, recording.channel_names)
     labels = _labels_to_score(model, recording, [event] if isinstance(event, str) else list(event))

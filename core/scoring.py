@@ -35,9 +35,7 @@ class Scores:
     chance_f1: float
 
 
-def score_detections(
-    detections_s: ArrayLike, events_s: ArrayLike, duration_s: float, tolerance_s: float
-) -> Scores:
+def score_detections(detections_s: ArrayLike, events_s: ArrayLike, duration_s: float, tolerance_s: float) -> Scores:
     detections, events = np.sort(np.asarray(detections_s, float)), np.sort(np.asarray(events_s, float))
     if not (0 <= duration_s < math.inf and 0 <= tolerance_s < math.inf):
         raise InputError(
@@ -46,7 +44,7 @@ def score_detections(
     if not (np.isfinite(detections).all() and np.isfinite(events).all()):
         raise InputError("A detection or an event has no finite time. Remove it.")
     delays_s = match(detections.tolist(), events.tolist(), tolerance_s)
-    chance_f1 = float(shifted_f1s(detections, events, duration_s, tolerance_s).mean())
+    chance_f1 = _chance_f1(detections, events, duration_s, tolerance_s)
     return _tally(delays_s, len(detections), len(events), duration_s, chance_f1)
 
 
@@ -58,9 +56,7 @@ def pool_scores(parts: Sequence[Scores], duration_s: float) -> Scores:
     return _tally(delays_s, sum(detections), sum(events), duration_s, float(chance_f1))
 
 
-def _tally(
-    delays_s: list[float], detections: int, events: int, duration_s: float, chance_f1: float
-) -> Scores:
+def _tally(delays_s: list[float], detections: int, events: int, duration_s: float, chance_f1: float) -> Scores:
     tp = len(delays_s)
     fp, fn = detections - tp, events - tp
     tn = max(0, round(DECISIONS_PER_S * duration_s) - tp - fp - fn)
@@ -78,7 +74,7 @@ def _tally(
         f1=_ratio(2 * tp, 2 * tp + fp + fn),
         fp_per_min=_ratio(60 * fp, duration_s),
         delays_s=delays_s,
-        chance_f1=_chance_f1(detections, events, duration_s, tolerance_s),
+        chance_f1=chance_f1,
     )
 
 

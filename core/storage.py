@@ -14,14 +14,10 @@ def check_target(path: str | PathLike[str], *, force: bool) -> None:
     if target.is_dir():
         raise InputError(f"{target} is a folder. Give a file name.")
     if target.exists() and not force:
-        raise InputError(
-            f"{target} already exists. Choose another name, or add --force (force=True) to replace it."
-        )
+        raise InputError(f"{target} already exists. Choose another name, or add --force (force=True) to replace it.")
     folder = next(parent for parent in target.absolute().parents if parent.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(
-            f"Cannot write {target}: {folder} is not a folder that you may write to. Choose another."
-        )
+        raise InputError(f"Cannot write {target}: {folder} is not a folder that you may write to. Choose another.")
 
 
 def write_file(path: str | PathLike[str], data: bytes, *, force: bool) -> None:
@@ -36,8 +32,6 @@ def write_file(path: str | PathLike[str], data: bytes, *, force: bool) -> None:
             os.fsync(file.fileno())
         draft.replace(target)
     except OSError as error:
-        raise RigError(
-            f"Cannot write {target}: {error.strerror}. Free some space, or choose another place."
-        ) from None
+        raise RigError(f"Cannot write {target}: {error.strerror}. Free some space, or choose another place.") from None
     finally:
         draft.unlink(missing_ok=True)

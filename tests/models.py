@@ -23,9 +23,7 @@ def brain_like(seconds, rate_hz, channels, seed=0):
     return 50 * signal / signal.std() + mains + rng.uniform(-1e5, 1e5, channels)
 
 
-def random_model(
-    signal, rate_hz, design=SMALL, factors=3, lags=10, labels=("press",), threshold=1.0, lockout_s=1.0
-):
+def random_model(signal, rate_hz, design=SMALL, factors=3, lags=10, labels=("press",), threshold=1.0, lockout_s=1.0):
     """Scores on `signal` have a standard deviation of the order of 1."""
     rng = np.random.default_rng(1)
     recording = Recording.from_array(signal, rate_hz)

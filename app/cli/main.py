@@ -17,14 +17,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    simulation.demo,
-    sessions.record,
-    models.calibrate,
-    models.replay,
-    sessions.run,
-    recordings.info,
-):
+for command in (simulation.demo, sessions.record, models.calibrate, models.replay, sessions.run, recordings.info):
     app.command()(command)
 
 
@@ -36,9 +29,7 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
     """Record an animal pressing a pedal, learn the brain signature, and reward the signature alone.
 
@@ -51,7 +42,5 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="brainswitch")
     except (BrainswitchError, OSError, MemoryError) as error:
-        print_error(
-            str(error) or "Out of memory. Use fewer channels or a shorter recording.", "--json" in arguments
-        )
+        print_error(str(error) or "Out of memory. Use fewer channels or a shorter recording.", "--json" in arguments)
         sys.exit(getattr(error, "exit_status", 1))

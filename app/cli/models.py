@@ -12,21 +12,13 @@ from brainswitch.core.errors import InputError
 
 def calibrate(
     paths: Annotated[list[Path], Argument(metavar="REC...", help="Session folders or recording files.")],
-    event: Annotated[
-        list[str], Option(metavar="LABEL", help='What to detect; in a session, "press". Repeatable.')
-    ],
+    event: Annotated[list[str], Option(metavar="LABEL", help='What to detect; in a session, "press". Repeatable.')],
     out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
     preset: Annotated[str, Option(metavar="NAME", help="auto, or thesis for the published recipe.")] = "auto",
-    method: Annotated[
-        str | None, Option(metavar="NAME", help="The learner; by default the preset's.")
-    ] = None,
-    factors: Annotated[
-        int | None, Option(metavar="N", help="By default, chosen by cross-validation.")
-    ] = None,
+    method: Annotated[str | None, Option(metavar="NAME", help="The learner; by default the preset's.")] = None,
+    factors: Annotated[int | None, Option(metavar="N", help="By default, chosen by cross-validation.")] = None,
     channels: Annotated[str | None, Option(metavar="A,B", help="Use only these channels.")] = None,
-    tolerance: Annotated[
-        float | None, Option(metavar="S", help="How near its event a detection must be.")
-    ] = None,
+    tolerance: Annotated[float | None, Option(metavar="S", help="How near its event a detection must be.")] = None,
     lockout: Annotated[float | None, Option(metavar="S", help="The least time between detections.")] = None,
     events: EventTable = None,
     unit: Unit = None,

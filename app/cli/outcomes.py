@@ -14,9 +14,7 @@ DELAY_BINS = 6
 
 
 def outcomes_json(outcomes: Sequence[Outcome], duration_s: float) -> dict[str, Any]:
-    return _flatten(pool(outcomes, duration_s)) | {
-        "detectors": {each.label: _flatten(each) for each in outcomes}
-    }
+    return _flatten(pool(outcomes, duration_s)) | {"detectors": {each.label: _flatten(each) for each in outcomes}}
 
 
 def outcomes_text(outcomes: Sequence[Outcome]) -> list[str]:
@@ -24,9 +22,7 @@ def outcomes_text(outcomes: Sequence[Outcome]) -> list[str]:
 
 
 def _flatten(outcome: Outcome) -> dict[str, Any]:
-    scores = (
-        asdict(outcome.scores) if outcome.scores else dict.fromkeys(field.name for field in fields(Scores))
-    )
+    scores = asdict(outcome.scores) if outcome.scores else dict.fromkeys(field.name for field in fields(Scores))
     return {"detections_s": outcome.detections_s, "events_s": outcome.events_s, **scores}
 
 

@@ -11,9 +11,7 @@ from typing import Any, TextIO
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
-def finish(
-    as_json: bool, result: Mapping[str, Any], lines: Iterable[str], next_command: Iterable[object] = ()
-) -> None:
+def finish(as_json: bool, result: Mapping[str, Any], lines: Iterable[str], next_command: Iterable[object] = ()) -> None:
     if as_json:
         print(json.dumps(result, allow_nan=False))
         return

@@ -26,9 +26,7 @@ def run(
     rig: RigPath,
     model: ModelPath,
     out: SessionFolder,
-    open_loop: Annotated[
-        bool, Option("--open-loop", help="Only score the detector; the pedal still feeds.")
-    ] = False,
+    open_loop: Annotated[bool, Option("--open-loop", help="Only score the detector; the pedal still feeds.")] = False,
     seconds: Seconds = None,
     force: Force = False,
     as_json: AsJson = False,
@@ -56,9 +54,7 @@ def summary_text(summary: "Summary") -> list[str]:
     ]
 
 
-def _run(
-    rig: Path, model: Path | None, out: Path, *, open_loop: bool, seconds: float | None, force: bool
-) -> "Summary":
+def _run(rig: Path, model: Path | None, out: Path, *, open_loop: bool, seconds: float | None, force: bool) -> "Summary":
     from brainswitch.core.model import load_model
     from brainswitch.rig import load_rig
     from brainswitch.session.runner import Plan, run_session

@@ -11,9 +11,7 @@ from brainswitch.cli.sessions import summary_json, summary_text
 
 
 def demo(
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="By default, a new brainswitch-demo folder here.")
-    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="By default, a new brainswitch-demo folder here.")] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:

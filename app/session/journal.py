@@ -32,9 +32,7 @@ class FaultRecord:
 
 
 class Journal:
-    def __init__(
-        self, writer: SessionWriter, rate_hz: float, channels: int, tell: Callable[[str], None]
-    ) -> None:
+    def __init__(self, writer: SessionWriter, rate_hz: float, channels: int, tell: Callable[[str], None]) -> None:
         self.writer = writer
         self.rate_hz = rate_hz
         self.samples = self.lost_samples = 0

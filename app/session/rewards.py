@@ -11,9 +11,7 @@ from brainswitch.session.links import Link
 
 
 class RewardPolicy:
-    def __init__(
-        self, board: Link[Board[Any]], dispensers: int, acquisition: Acquisition, journal: Journal
-    ) -> None:
+    def __init__(self, board: Link[Board[Any]], dispensers: int, acquisition: Acquisition, journal: Journal) -> None:
         self._board, self._dispensers = board, dispensers
         self._acquisition, self._journal = acquisition, journal
         self._limits = board.device.limits
@@ -37,9 +35,7 @@ class RewardPolicy:
         self.given += 1
         self._journal.event(cause_sample, "reward", f"{cause}: dispenser {dispenser + 1}")
         if self.given == self._limits.max_count:
-            self._journal.tell(
-                f"That was reward {self.given}, the rig's max_count. Recording goes on without more."
-            )
+            self._journal.tell(f"That was reward {self.given}, the rig's max_count. Recording goes on without more.")
 
     def _objection(self, cause_sample: int) -> str:
         if self.given >= self._limits.max_count:

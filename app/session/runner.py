@@ -40,27 +40,17 @@ class Plan:
 
     def __post_init__(self) -> None:
         if self.seconds is not None and not 0 < self.seconds <= MAX_SECONDS:
-            raise InputError(
-                f"--seconds is {self.seconds:g}. Give a time above 0 and up to {MAX_SECONDS} (31 days)."
-            )
+            raise InputError(f"--seconds is {self.seconds:g}. Give a time above 0 and up to {MAX_SECONDS} (31 days).")
         for _, source in self.rig.amplifier_settings:
-            if (
-                isinstance(source, Path)
-                and source.resolve().is_relative_to(self.folder.resolve())
-                and self.force
-            ):
-                raise InputError(
-                    f"The rig plays {source}, which this session would replace. Choose another --out."
-                )
+            if isinstance(source, Path) and source.resolve().is_relative_to(self.folder.resolve()) and self.force:
+                raise InputError(f"The rig plays {source}, which this session would replace. Choose another --out.")
 
     @property
     def stage(self) -> str:
         return "training" if self.model is None else "open loop" if self.open_loop else "closed loop"
 
 
-def run_session(
-    plan: Plan, clock: Clock | None = None, tell: Callable[[str], None] = lambda _: None
-) -> Summary:
+def run_session(plan: Plan, clock: Clock | None = None, tell: Callable[[str], None] = lambda _: None) -> Summary:
     """Raises if the session cannot start. A failure after that is the summary's `error`."""
     check_session_target(plan.folder, plan.force)
     clock, stop = clock or SystemClock(), Stop()
@@ -84,9 +74,7 @@ def run_session(
         except StoppedError:
             raise RigError("Stopped before the session began. Nothing was recorded.") from None
 
-        journal = Journal(
-            _start_folder(plan, stream, board_info), stream.rate_hz, len(stream.channel_names), tell
-        )
+        journal = Journal(_start_folder(plan, stream, board_info), stream.rate_hz, len(stream.channel_names), tell)
         on_exit.callback(journal.close)
         _announce(plan, stream, board_info, journal)
         amplifier_link = Link("amplifier", acquisition, acquisition.reopen, clock, journal)
@@ -94,15 +82,7 @@ def run_session(
         rewards = RewardPolicy(board_link, board_info.dispensers, acquisition, journal)
         closed = plan.stage == "closed loop"
         loop = Loop(
-            clock,
-            amplifier_link,
-            board_link,
-            journal,
-            rewards,
-            switch,
-            closed=closed,
-            seconds=plan.seconds,
-            stop=stop,
+            clock, amplifier_link, board_link, journal, rewards, switch, closed=closed, seconds=plan.seconds, stop=stop
         )
         driver_clock.idle = loop.idle
 

@@ -46,9 +46,7 @@ class LiveSwitch:
         counts = block.counts if self._columns is None else block.counts.take(self._columns, axis=1)
         for detection in self.detector.push(counts * self._uv_per_count):
             if rewards:
-                rewards.request(
-                    self._lines[detection.label], "detection", detection.sample, self._doubt(detection)
-                )
+                rewards.request(self._lines[detection.label], "detection", detection.sample, self._doubt(detection))
             journal.event(detection.sample, "detection", detection.label)
             self.detections.append(detection)
         if len(scores_q16 := self.detector.scores_q16):
@@ -64,9 +62,7 @@ class LiveSwitch:
         flaw = self.detector.flaw
         if flaw and not (self._flawed or self._gap_samples):  # a gap's filler is flat, and already reported
             fault_id, advice = FLAW_FAULTS[flaw[0]]
-            journal.fault(
-                Fault(fault_id, f'Channel "{flaw[1]}" {advice}. Detections earn no reward meanwhile.')
-            )
+            journal.fault(Fault(fault_id, f'Channel "{flaw[1]}" {advice}. Detections earn no reward meanwhile.'))
         elif self._flawed and not flaw:
             journal.event(journal.samples, "recovered", "the signal is trusted again")
         self._flawed = flaw is not None

@@ -39,9 +39,7 @@ class Bank:
     step_limit: NDArray[np.int32]  # for each channel
 
     @classmethod
-    def quantise(
-        cls, design: BankDesign, rate_hz: float, channel_names: tuple[str, ...], swing_uv: float
-    ) -> Self:
+    def quantise(cls, design: BankDesign, rate_hz: float, channel_names: tuple[str, ...], swing_uv: float) -> Self:
         """A bank that does not standardise yet. Its int16 samples span at least +/-`swing_uv`."""
         if not 1 <= len(channel_names) <= lib.BS_MAX_CHANNELS:
             raise InputError(

@@ -51,8 +51,7 @@ class Engine:
         self.kernel = kernel or os.environ.get("BRAINSWITCH_KERNEL") or next(iter(kernels))
         if self.kernel not in kernels:
             raise InputError(
-                f'This CPU has no kernel "{self.kernel}" (see BRAINSWITCH_KERNEL). '
-                + suggest(self.kernel, kernels)
+                f'This CPU has no kernel "{self.kernel}" (see BRAINSWITCH_KERNEL). ' + suggest(self.kernel, kernels)
             )
         self._program = _cache_aligned(len(program))
         self._program[:] = program
@@ -80,9 +79,7 @@ class Engine:
             self._make_room(frames)
         hops: int = _stream_push(self.stream, values, width, frames)
         if hops < 0:
-            raise InputError(
-                "The block holds NaN or infinity, and was not taken. Fill or drop those samples."
-            )
+            raise InputError("The block holds NaN or infinity, and was not taken. Fill or drop those samples.")
         return hops
 
     def _as_block(self, microvolts: Any) -> NDArray[np.float64]:
@@ -110,9 +107,7 @@ class Engine:
         self._lend("verdict", self.verdicts)
         self._lend("score_q16", self.scores_q16)
         if self._keep:
-            self.kept = np.zeros(
-                (hops, header.bands, header.channels), np.int32 if self._keep == "level" else np.int16
-            )
+            self.kept = np.zeros((hops, header.bands, header.channels), np.int32 if self._keep == "level" else np.int16)
             self._lend(self._keep, self.kept)
 
     def _lend(self, field: str, table: NDArray[Any]) -> None:

@@ -46,9 +46,7 @@ def extract_features(bank: Bank, recording: Recording) -> NDArray[np.int16]:
     return features
 
 
-def _run_bank(
-    bank: Bank, recording: Recording, keep: Literal["level", "feature_q11"]
-) -> Iterator[NDArray[Any]]:
+def _run_bank(bank: Bank, recording: Recording, keep: Literal["level", "feature_q11"]) -> Iterator[NDArray[Any]]:
     """Each piece is overwritten by the next."""
     engine = Engine(compile_program(bank, Readout.empty(*bank.mean.shape)), bank.counts_per_uv, keep=keep)
     step = PUSH_HOPS * bank.hop_samples
@@ -74,9 +72,7 @@ def _survey(
     return np.median(sds, axis=0), np.quantile(steps, 0.99, axis=0)
 
 
-def _level_statistics(
-    bank: Bank, recordings: Sequence[Recording]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _level_statistics(bank: Bank, recordings: Sequence[Recording]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     count, total, squares = 0, np.zeros(bank.mean.shape), np.zeros(bank.mean.shape)
     for recording in recordings:
         seen = 0

@@ -104,6 +104,4 @@ def _pairs(rows: Table) -> Table:
 
 
 def _pad(table: Table, *multiples: int) -> Table:
-    return np.pad(
-        table, [(0, -size % multiple) for size, multiple in zip(table.shape, multiples, strict=True)]
-    )
+    return np.pad(table, [(0, -size % multiple) for size, multiple in zip(table.shape, multiples, strict=True)])

@@ -36,12 +36,8 @@ class Readout:
         """
         channel, band, lag = (np.asarray(w, np.float64) for w in (channel_weights, band_weights, lag_weights))
         channel_size, lag_size = _size(channel, 1), _size(lag, 1)
-        band_size = np.maximum(
-            _size(band, 1) / (lib.BS_MAX_BAND_SUM - band.shape[1]), _size(band, np.inf) / 32767
-        )
-        unscaled_mix = (
-            np.asarray(mix, np.float64) * (channel_size * band_size * lag_size).T * SCORE_ONE / FEATURE_ONE
-        )
+        band_size = np.maximum(_size(band, 1) / (lib.BS_MAX_BAND_SUM - band.shape[1]), _size(band, np.inf) / 32767)
+        unscaled_mix = np.asarray(mix, np.float64) * (channel_size * band_size * lag_size).T * SCORE_ONE / FEATURE_ONE
         shift = np.clip(np.floor(np.log2(lib.BS_MAX_MIX / _size(unscaled_mix, np.inf))), 0, 62)
         return cls(
             channel_q30=to_q30(channel / channel_size),
@@ -86,9 +82,7 @@ class Readout:
 
 def to_q16(scores: ArrayLike) -> NDArray[np.int32]:
     limits = np.iinfo(np.int32)
-    return np.clip(np.rint(np.asarray(scores, np.float64) * SCORE_ONE), limits.min, limits.max).astype(
-        np.int32
-    )
+    return np.clip(np.rint(np.asarray(scores, np.float64) * SCORE_ONE), limits.min, limits.max).astype(np.int32)
 
 
 def _size(rows: NDArray[np.float64], order: float) -> NDArray[np.float64]:

@@ -49,11 +49,7 @@ class Detector:
     def flaw(self) -> tuple[str, str] | None:
         """("flat" or "wild", channel name) while the scores depend on such a stretch of signal."""
         state = self._stream.detector
-        return (
-            (FLAWS[state.signal], self.model.bank.channel_names[state.flawed_channel])
-            if state.signal
-            else None
-        )
+        return (FLAWS[state.signal], self.model.bank.channel_names[state.flawed_channel]) if state.signal else None
 
     def _detections(self) -> list[Detection]:
         model, verdicts, detections = self.model, self._engine.verdicts, []

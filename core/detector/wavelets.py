@@ -33,9 +33,7 @@ def wavelet_kernel(name: str, centre_hz: float, rate_hz: float, cycles: float) -
     if name not in SPECTRA:
         raise InputError(f'There is no wavelet "{name}". {suggest(name, SPECTRA)}')
     if not 0 < centre_hz < rate_hz / 2:
-        raise InputError(
-            f"A band at {centre_hz:g} Hz cannot be seen at {rate_hz:g} Hz. Keep under half the rate."
-        )
+        raise InputError(f"A band at {centre_hz:g} Hz cannot be seen at {rate_hz:g} Hz. Keep under half the rate.")
     length = round(cycles * rate_hz / centre_hz)
     periods = (np.arange(length) - (length - 1) / 2) * centre_hz / rate_hz
     # What lies past Nyquist is left out: it would fold back as a negative frequency.

@@ -80,9 +80,7 @@ def calibrate(
             report(stage, SCREENING_SHARE + (1 - SCREENING_SHARE) * (number + fraction) / len(designs))
 
         def advance_label(done: int, fraction: float) -> None:
-            advance(
-                "Cross-validating", FEATURES_SHARE + (1 - FEATURES_SHARE) * (done + fraction) / len(labels)
-            )
+            advance("Cross-validating", FEATURES_SHARE + (1 - FEATURES_SHARE) * (done + fraction) / len(labels))
 
         advance("Extracting features", 0)
         bank = fit_bank(replace(design, mains_hz=screening.mains_hz), recordings, screening.channel_names)

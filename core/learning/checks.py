@@ -21,15 +21,9 @@ def check_choice(kind: str, name: str, choices: Collection[str]) -> None:
 def check_numbers(factors: object, tolerance_s: object, lockout_s: object) -> None:
     if factors is not None and not (isinstance(factors, Integral) and 1 <= int(factors) <= MOST_FACTORS):
         raise InputError(f"Cannot fit {factors} factors. Give a whole number from 1 to {MOST_FACTORS}.")
-    if tolerance_s is not None and not (
-        isinstance(tolerance_s, Real) and 0 < float(tolerance_s) <= MOST_TOLERANCE_S
-    ):
-        raise InputError(
-            f"Cannot use a tolerance of {tolerance_s} s. Give more than 0, up to {MOST_TOLERANCE_S}."
-        )
-    if lockout_s is not None and not (
-        isinstance(lockout_s, Real) and 0 <= float(lockout_s) <= MOST_LOCKOUT_S
-    ):
+    if tolerance_s is not None and not (isinstance(tolerance_s, Real) and 0 < float(tolerance_s) <= MOST_TOLERANCE_S):
+        raise InputError(f"Cannot use a tolerance of {tolerance_s} s. Give more than 0, up to {MOST_TOLERANCE_S}.")
+    if lockout_s is not None and not (isinstance(lockout_s, Real) and 0 <= float(lockout_s) <= MOST_LOCKOUT_S):
         raise InputError(f"Cannot use a lockout of {lockout_s} s. Give 0 to {MOST_LOCKOUT_S}.")
 
 

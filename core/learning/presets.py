@@ -39,12 +39,7 @@ class Preset:
 def _auto_designs(rate_hz: float, channels: int) -> list[BankDesign]:
     bands_hz = np.geomspace(5, min(300, 0.4 * rate_hz), AUTO_BANDS).round(2)
     design = BankDesign(
-        tuple(bands_hz.tolist()),
-        slow_band=True,
-        log=True,
-        mains_notches=3,
-        highpass_hz=0.25,
-        wavelet="morlet",
+        tuple(bands_hz.tolist()), slow_band=True, log=True, mains_notches=3, highpass_hz=0.25, wavelet="morlet"
     )
     # No weights can undo common noise once magnitudes are taken, nor restore a common signal.
     return [design, replace(design, reference="average")] if channels > 1 else [design]

@@ -34,9 +34,7 @@ def screen(recordings: Sequence[Recording], channel_names: Sequence[str]) -> Scr
         "flat or railed": flat.mean(axis=0) > FAULTY_SHARE,
         "not a number in places": ~(np.isfinite(lows) & np.isfinite(highs)).all(axis=0),
     }
-    faulty = {
-        channel_names[column]: fault for fault, found in faults.items() for column in found.nonzero()[0]
-    }
+    faulty = {channel_names[column]: fault for fault, found in faults.items() for column in found.nonzero()[0]}
     good = [column for column, name in enumerate(channel_names) if name not in faulty]
     if not good:
         raise InputError(
@@ -46,10 +44,7 @@ def screen(recordings: Sequence[Recording], channel_names: Sequence[str]) -> Scr
     return Screening(
         [channel_names[column] for column in good],
         _mains_hz(powers[:, :, good]),
-        [
-            f'Channel "{name}" is {fault}, and was left out. Check its electrode.'
-            for name, fault in faulty.items()
-        ],
+        [f'Channel "{name}" is {fault}, and was left out. Check its electrode.' for name, fault in faulty.items()],
     )
 
 

@@ -49,8 +49,6 @@ class Trigger:
             hits = len(match(fired_s, events, self.tolerance_s))
             f1 = 2 * hits / (len(fired_s) + len(events))
             curve.append(f1 if measure == "f1" else (hits / len(fired_s) + hits / max(1, len(events))) / 2)
-        smooth = (
-            gaussian_filter1d(curve, smoothing * LEVELS, mode="nearest") if smoothing else np.array(curve)
-        )
+        smooth = gaussian_filter1d(curve, smoothing * LEVELS, mode="nearest") if smoothing else np.array(curve)
         best = np.flatnonzero(smooth >= smooth.max() - 1e-9)
         return float(levels[best[len(best) // 2]])

@@ -41,11 +41,7 @@ class Learnt:
 
 
 def learn(
-    views: Sequence[Epochs],
-    timeline: Timeline,
-    trigger: Trigger,
-    recipe: Recipe,
-    progress: Callable[[float], None],
+    views: Sequence[Epochs], timeline: Timeline, trigger: Trigger, recipe: Recipe, progress: Callable[[float], None]
 ) -> Learnt:
     preset, counts = recipe.preset, recipe.factor_counts
     targets, weights = preset.targets(timeline, trigger.tolerance_s)
@@ -61,9 +57,7 @@ def learn(
 
     merits, detections_s = [], []
     for fold, replay in zip(folds, replays, strict=True):
-        shares, merit = _choose(
-            out_of_fold, targets, weights * fold.training, preset.blend and len(counts) > 1
-        )
+        shares, merit = _choose(out_of_fold, targets, weights * fold.training, preset.blend and len(counts) > 1)
         threshold = trigger.tune(
             np.where(fold.training, (replay if preset.tune_on_replay else out_of_fold) @ shares, -np.inf),
             timeline.events_s[fold.training[timeline.event_hops]],

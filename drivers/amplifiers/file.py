@@ -9,13 +9,7 @@ from pydantic import Field
 from brainswitch.core.clock import Clock
 from brainswitch.core.recording import Recording
 from brainswitch.drivers import files
-from brainswitch.drivers.amplifiers.base import (
-    Amplifier,
-    AmplifierSettings,
-    EndOfStreamError,
-    Frames,
-    StreamInfo,
-)
+from brainswitch.drivers.amplifiers.base import Amplifier, AmplifierSettings, EndOfStreamError, Frames, StreamInfo
 
 TICK_S = 0.002  # fast signals come in bursts this far apart, as from a real device
 CHUNK_VALUES = 1 << 16  # read from disk at a time

@@ -200,9 +200,7 @@ class Intan(Amplifier[IntanSettings]):
             self._exchange("execute connecttcpwaveformdataoutput")
             self._waveforms.open()
         if not self._waveforms.drain(quiet_s=0.1, timeout_s=REPLY_TIMEOUT_S):
-            raise InputError(
-                f"{self._waveforms.name} keeps sending while RHX is stopped. Check `waveform_port`."
-            )
+            raise InputError(f"{self._waveforms.name} keeps sending while RHX is stopped. Check `waveform_port`.")
 
     def start(self) -> None:
         self._framer = Framer(self._layout.format)

@@ -9,14 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from brainswitch.core.clock import Clock
 from brainswitch.core.errors import Fault, InputError
 from brainswitch.drivers.boards import firmata_protocol as protocol
-from brainswitch.drivers.boards.base import (
-    MAX_DISPENSERS,
-    MAX_PEDALS,
-    Board,
-    BoardEvent,
-    BoardInfo,
-    RewardLimits,
-)
+from brainswitch.drivers.boards.base import MAX_DISPENSERS, MAX_PEDALS, Board, BoardEvent, BoardInfo, RewardLimits
 from brainswitch.drivers.boards.debounce import Debouncer
 from brainswitch.drivers.boards.pulse_timer import CAUTION, PulseTimer
 from brainswitch.drivers.device import LinkLostError, Settings

@@ -33,9 +33,7 @@ def stated_uv_per_unit(unit: str | None) -> float | None:
     return microvolts
 
 
-def unit_scales(
-    names: Sequence[str], units: Sequence[str], stated: float | None, warnings: list[str]
-) -> list[float]:
+def unit_scales(names: Sequence[str], units: Sequence[str], stated: float | None, warnings: list[str]) -> list[float]:
     """Microvolts per stored unit for each channel. `stated` stands in where the unit is unknown."""
     scales = [uv_per_unit(unit) or stated for unit in units]
     unknown = [f'{name} ("{unit}")' for name, unit, s in zip(names, units, scales, strict=True) if not s]

@@ -63,7 +63,6 @@ def _with_events(recording: Recording, events: list[Event]) -> Recording:
     warnings = list(recording.warnings)
     if outside := len(events) - len(inside):
         warnings.append(
-            f"Left out {outside} of {len(events)} events, "
-            f"which lie outside the {recording.duration_s:g} s of signal."
+            f"Left out {outside} of {len(events)} events, which lie outside the {recording.duration_s:g} s of signal."
         )
     return replace(recording, events=inside, warnings=warnings)

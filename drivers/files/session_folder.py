@@ -76,9 +76,7 @@ def _files_to_replace(folder: Path, force: bool) -> list[str]:
             "Choose a new or empty folder."
         ) from error
     if not force:
-        raise InputError(
-            f"{folder} already holds a session. Choose a new folder, or replace it with --force."
-        )
+        raise InputError(f"{folder} already holds a session. Choose a new folder, or replace it with --force.")
     own = [*fmt.OWN_FILES, *(copies if isinstance(copies, list) else [])]
     names = [path.name for path in present if path.name in own and not path.is_dir()]
     return sorted(names, key=lambda name: name == fmt.METADATA)  # last out, as it marks the rest as ours

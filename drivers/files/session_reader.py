@@ -94,9 +94,7 @@ def read_session(path: Path, _stated_uv_per_unit: float | None) -> Recording:
         return counts.reshape(-1, len(uv_per_count)) * uv_per_count
 
     range_uv = None if layout.count_range is None else np.sort(np.outer(uv_per_count, layout.count_range))
-    return Recording(
-        layout.rate_hz, layout.channel_names, samples, read, events, str(path), warnings, range_uv
-    )
+    return Recording(layout.rate_hz, layout.channel_names, samples, read, events, str(path), warnings, range_uv)
 
 
 def _event(line: bytes) -> Event | None:

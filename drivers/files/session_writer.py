@@ -80,10 +80,7 @@ class SessionWriter:
         self.folder = Path(folder).absolute()
         self.error: RigError | None = None
         self._layout = layout = fmt.SignalLayout(
-            rate_hz=rate_hz,
-            channel_names=list(channel_names),
-            uv_per_count=list(uv_per_count),
-            count_range=count_range,
+            rate_hz=rate_hz, channel_names=list(channel_names), uv_per_count=list(uv_per_count), count_range=count_range
         )
         for name in copies:
             if name.lower() in fmt.OWN_FILES or Path(name).name != name:

@@ -40,9 +40,7 @@ class NoiseStream:
         return coloured
 
 
-def band_noise(
-    random: Generator, rate_hz: float, band_hz: tuple[float, float], sources: int, count: int
-) -> Floats:
+def band_noise(random: Generator, rate_hz: float, band_hz: tuple[float, float], sources: int, count: int) -> Floats:
     """One stretch of noise. A band too high for the rate moves down to lie under Nyquist."""
     high_hz = min(band_hz[1], 0.45 * rate_hz)
     low_hz = min(band_hz[0], 0.6 * high_hz)

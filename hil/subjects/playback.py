@@ -17,9 +17,7 @@ class Playback(Subject):
     def __init__(self, microvolts: ArrayLike, rate_hz: float, press_samples: Iterable[int] = ()) -> None:
         self._microvolts = np.asarray(microvolts, np.float64)
         if self._microvolts.ndim != 2 or self._microvolts.size == 0:
-            raise InputError(
-                f"Cannot play an array of shape {self._microvolts.shape}. Give samples x channels."
-            )
+            raise InputError(f"Cannot play an array of shape {self._microvolts.shape}. Give samples x channels.")
         if not np.isfinite(self._microvolts).all():
             raise InputError("Cannot play NaN or infinity, which no amplifier sends. Fill those samples in.")
         length, self.channel_count = self._microvolts.shape

@@ -30,18 +30,11 @@ FETCH_S, CHEW_S, CHEW_HZ, CHEW_UV = 1.0, (2.0, 3.0), 5.0, 250.0
 
 class VirtualRat(Subject):
     def __init__(
-        self,
-        seed: int = 0,
-        rate_hz: float = 1000,
-        channels: int = 14,
-        mains_hz: float = 50,
-        offset_uv: float = 2000,
+        self, seed: int = 0, rate_hz: float = 1000, channels: int = 14, mains_hz: float = 50, offset_uv: float = 2000
     ) -> None:
         """Each channel gets a fixed offset within +/- `offset_uv`."""
         if rate_hz < 125 or channels < 1:
-            raise InputError(
-                f"Cannot make a rat of {channels} channels at {rate_hz} Hz. Give at least 1 and 125 Hz."
-            )
+            raise InputError(f"Cannot make a rat of {channels} channels at {rate_hz} Hz. Give at least 1 and 125 Hz.")
         self.rate_hz = rate_hz
         self.channel_count = channels
         self.taken_samples = 0

@@ -48,9 +48,7 @@ class SimulatedRig:
 
     def when(self, condition, action):
         """Calls `action` at the first millisecond of world time at which `condition()` holds."""
-        self.world.at(
-            self.world.now_s() + 0.001, lambda: action() if condition() else self.when(condition, action)
-        )
+        self.world.at(self.world.now_s() + 0.001, lambda: action() if condition() else self.when(condition, action))
 
     def at_signal_time(self, time_s, action):
         self.when(lambda: self.subject.taken_samples >= time_s * 250, action)

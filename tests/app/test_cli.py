@@ -25,9 +25,7 @@ def lab(tmp_path_factory):
     edfio.Edf(signals, annotations=[*events, edfio.EdfAnnotation(9, None, "door")]).write(folder / "rat.edf")
     (folder / "rig.toml").write_text('[amplifier]\ndriver = "file"\npath = "rat.edf"\nspeed = 100\n')
     eager_model().save(folder / "cyton.model")
-    calibrated = cli(
-        "calibrate", folder / "rat.edf", "--event", "press", "--out", folder / "rat.model", "--json"
-    )
+    calibrated = cli("calibrate", folder / "rat.edf", "--event", "press", "--out", folder / "rat.model", "--json")
     assert calibrated.json["cv_f1"] > calibrated.json["chance_f1"] + 0.2
     assert calibrated.json["channels"] == ["E0", "E1", "E2", "E3"]
     (folder / "cut.model").write_bytes((folder / "rat.model").read_bytes()[:-1])
@@ -42,12 +40,8 @@ def in_the_lab(lab, monkeypatch):
 def test_info_agrees_with_numpy():
     info, recording = cli("info", "rat.edf", "--json").json, bs.read("rat.edf")
     assert (info["rate"], info["samples"]) == (500, 200_000)
-    assert [channel["sd_uv"] for channel in info["channels"]] == pytest.approx(
-        recording.microvolts.std(axis=0)
-    )
-    assert {"onset_s": 9, "label": "door"}.items() <= next(
-        e for e in info["events"] if e["label"] == "door"
-    ).items()
+    assert [channel["sd_uv"] for channel in info["channels"]] == pytest.approx(recording.microvolts.std(axis=0))
+    assert {"onset_s": 9, "label": "door"}.items() <= next(e for e in info["events"] if e["label"] == "door").items()
 
 
 def test_replay_is_the_same_for_any_block_and_kernel_and_through_the_api(monkeypatch):
@@ -75,10 +69,7 @@ def test_two_labels_give_two_detectors_and_pooled_counts(tmp_path):
     rows = [f"{onset_s},{'ab'[n % 2]}" for n, onset_s in enumerate(onsets_s)]
     (table := tmp_path / "events.csv").write_text("\n".join(["onset,label", *rows]))
     model = tmp_path / "two.model"
-    assert (
-        cli("calibrate", "rat.edf", "--events", table, "--event", "a", "--event", "b", "--out", model).status
-        == 0
-    )
+    assert cli("calibrate", "rat.edf", "--events", table, "--event", "a", "--event", "b", "--out", model).status == 0
 
     replay = cli("replay", model, "rat.edf", "--events", table, "--json").json
 

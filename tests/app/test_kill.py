@@ -10,15 +10,7 @@ from tests.app.rigs import SIGNAL, SimulatedRig
 
 def test_kill_9_loses_at_most_half_a_second_and_the_folder_opens(world, tmp_path):
     rig, folder = SimulatedRig(world, presses_s=[1]), tmp_path / "session"
-    command = [
-        sys.executable,
-        "-m",
-        "brainswitch",
-        "record",
-        rig.write(tmp_path / "rig.toml"),
-        "--out",
-        folder,
-    ]
+    command = [sys.executable, "-m", "brainswitch", "record", rig.write(tmp_path / "rig.toml"), "--out", folder]
 
     with world.in_real_time(), subprocess.Popen(command) as host:
         rig.at_signal_time(3, host.kill)

@@ -54,9 +54,7 @@ def test_a_detection_exactly_at_the_tolerance_counts():
 @pytest.mark.parametrize("duration_s", [0, 10])
 @pytest.mark.parametrize(("detections", "events"), [([], []), ([0], []), ([], [0])])
 def test_nothing_to_divide_by_gives_zero_and_valid_json(detections, events, duration_s):
-    scores = json.loads(
-        json.dumps(asdict(score_detections(detections, events, duration_s, 1)), allow_nan=False)
-    )
+    scores = json.loads(json.dumps(asdict(score_detections(detections, events, duration_s, 1)), allow_nan=False))
     assert scores["f1"] == scores["op"] == scores["chance_f1"] == 0
 
 

@@ -27,9 +27,7 @@ def test_sends_the_worked_example(world):
     _, host = connect(world, [row] * 9, presses=[5])
     assert host.ask(b"/3") == b"Success: digital$$$"
     sent = packets(host.ask(b"b", 0.024))
-    assert sent[5] == bytes.fromhex(
-        "A005 00117A FFEE86 000001 FFFFFF 7FFFFF 800000 000000 000000 010000000000 C1"
-    )
+    assert sent[5] == bytes.fromhex("A005 00117A FFEE86 000001 FFFFFF 7FFFFF 800000 000000 000000 010000000000 C1")
     assert [packet[26] for packet in sent] == [0, 0, 0, 0, 0, 1]
 
 

@@ -28,9 +28,7 @@ def features(signal, bank):
     def filtered(kernel):
         return fftconvolve(signal, kernel[::-1, None], axes=0)[bank.hop - 1 : len(signal) : bank.hop]
 
-    levels = [
-        abs(filtered(wavelet_kernel(design.wavelet, hz, inner_hz, design.cycles))) for hz in design.bands_hz
-    ]
+    levels = [abs(filtered(wavelet_kernel(design.wavelet, hz, inner_hz, design.cycles))) for hz in design.bands_hz]
     levels = [np.log(level + 1e-12) for level in levels] if design.log else levels
     levels = np.stack([filtered(filters.slow_kernel(inner_hz)).real] * design.slow_band + levels, axis=1)
     settled = levels[bank.settle_hops :]

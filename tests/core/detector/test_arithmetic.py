@@ -109,8 +109,7 @@ def test_a_score_too_large_for_its_format_sticks_at_the_limit():
 
 
 @pytest.mark.parametrize(
-    ("rate_hz", "mains_hz", "intruder_hz"),
-    [(1000, 50, 50), (250, 60, 60), (30_000, 0, 945), (30_000, 0, 14_055)],
+    ("rate_hz", "mains_hz", "intruder_hz"), [(1000, 50, 50), (250, 60, 60), (30_000, 0, 945), (30_000, 0, 14_055)]
 )
 def test_mains_and_aliases_do_not_reach_the_features(rate_hz, mains_hz, intruder_hz):
     signal = brain_like(10, rate_hz, 1)

@@ -60,15 +60,7 @@ def test_any_array_of_numbers_will_do(eager, convert):
 
 @pytest.mark.parametrize(
     "block",
-    [
-        SIGNAL[0],
-        SIGNAL.T,
-        "text",
-        None,
-        [[1, 2, 3, np.nan]],
-        np.float32([[1, np.inf, 3, 4]]),
-        np.zeros((2, 4, 1)),
-    ],
+    [SIGNAL[0], SIGNAL.T, "text", None, [[1, 2, 3, np.nan]], np.float32([[1, np.inf, 3, 4]]), np.zeros((2, 4, 1))],
 )
 def test_a_bad_block_is_refused_and_changes_nothing(eager, block):
     detector = Detector(eager)
@@ -86,8 +78,7 @@ def test_the_environment_chooses_the_kernel(eager, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("rate_hz", "channels", "message"),
-    [(100, 2, "125 to 30000 Hz"), (32_000, 2, "125 to"), (250, 129, "1 to 128")],
+    ("rate_hz", "channels", "message"), [(100, 2, "125 to 30000 Hz"), (32_000, 2, "125 to"), (250, 129, "1 to 128")]
 )
 def test_signals_past_the_limits_are_refused(rate_hz, channels, message):
     with pytest.raises(InputError, match=message):

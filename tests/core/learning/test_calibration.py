@@ -24,9 +24,7 @@ def replay(model, recording, output=0):
     switch, detector = model.switches[output], Detector(model)
     detections = [each for block in recording.blocks(model.channel_names) for each in detector.push(block)]
     times_s = [each.time_s for each in detections if each.label == switch.label]
-    return score_detections(
-        times_s, recording.onsets_s(switch.label), recording.duration_s, switch.tolerance_s
-    )
+    return score_detections(times_s, recording.onsets_s(switch.label), recording.duration_s, switch.tolerance_s)
 
 
 def warns_of_chance(model):
@@ -107,12 +105,7 @@ def test_the_thesis_preset_uses_the_published_bank():
     model = calibrate(TRAINING, "press", preset="thesis")
     design = model.bank.design
     assert design.bands_hz == tuple(range(10, 63, 2))
-    assert (design.wavelet, design.reference, design.log, model.readout.lags) == (
-        "meyer",
-        "average",
-        False,
-        51,
-    )
+    assert (design.wavelet, design.reference, design.log, model.readout.lags) == ("meyer", "average", False, 51)
     assert replay(model, record(*plant(seed=1))).op > 0.7
 
 

@@ -26,9 +26,7 @@ def test_a_file_plays_whole_and_fresh_at_the_pace_asked(tmp_path, monkeypatch, s
     with pytest.raises(EndOfStreamError):
         acquisition.poll()
     assert np.array_equal(microvolts(news, info), recording.microvolts.astype(np.float32))
-    assert clock.now_s() - started_s == pytest.approx(
-        (recording.samples - 1) / recording.rate / speed, abs=0.003
-    )
+    assert clock.now_s() - started_s == pytest.approx((recording.samples - 1) / recording.rate / speed, abs=0.003)
 
 
 def test_a_missing_file_is_bad_input(tmp_path):

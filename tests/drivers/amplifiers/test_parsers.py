@@ -40,9 +40,7 @@ def test_cyton_decodes_the_worked_example():
 
 def test_cyton_accepts_other_footers_but_reads_no_inputs_from_them():
     footers = [0xC1, 0xC0, 0xC1, 0xC1, 0xC4, 0xC4, 0xC4]
-    wire = b"".join(
-        bytes([0xA0, index, *bytes(24), *[1] * 6, footer]) for index, footer in enumerate(footers)
-    )
+    wire = b"".join(bytes([0xA0, index, *bytes(24), *[1] * 6, footer]) for index, footer in enumerate(footers))
     assert cyton.decode(Framer(cyton.PACKET).feed(wire)).digital.tolist() == [31, 0, 31, 31, 0, 0, 0]
 
 

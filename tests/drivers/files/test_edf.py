@@ -165,12 +165,7 @@ def test_any_damage_to_the_header_is_read_or_refused(tmp_path, position, content
 
 @pytest.mark.parametrize(
     ("name", "cause"),
-    [
-        ("gone.edf", "does not exist"),
-        ("a.doc", r"\.edf, \.bdf"),
-        ("a.edf", "start as"),
-        (".", "not a session"),
-    ],
+    [("gone.edf", "does not exist"), ("a.doc", r"\.edf, \.bdf"), ("a.edf", "start as"), (".", "not a session")],
 )
 def test_what_is_no_recording_is_refused(tmp_path, name, cause):
     for existing in ["a.doc", "a.edf"]:

@@ -186,9 +186,7 @@ def test_slow_disk_costs_a_marked_gap_and_indices_stay_true(tmp_path, resumes):
             assert writer.append(COUNTS[500:])
     assert (accepted, backlog_s) == ([True, True, False, False, False], 500 / 300)
     recording = read(tmp_path)
-    assert np.array_equal(
-        recording.microvolts, MICROVOLTS[np.r_[:200, [199] * 300, 500 : 500 + 100 * resumes]]
-    )
+    assert np.array_equal(recording.microvolts, MICROVOLTS[np.r_[:200, [199] * 300, 500 : 500 + 100 * resumes]])
     assert recording.events == [Event(200 / 300, "gap", 1, "slow-disk")]
 
 

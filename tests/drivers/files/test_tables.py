@@ -18,9 +18,7 @@ def table(tmp_path):
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_text_is_the_same_however_it_was_saved(table, encoding, newline):
     assert text.read_text(table(f"Größe = 5 €{newline}x{newline}", encoding)) == "Größe = 5 €\nx\n"
 

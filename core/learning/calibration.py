@@ -16,6 +16,7 @@ from brainswitch.core.detector.readout import Readout
 from brainswitch.core.learning import checks
 from brainswitch.core.learning.presets import LAGS, METHODS, PRESETS
 from brainswitch.core.learning.screening import screen
+from brainswitch.core.learning.threads import one_thread
 from brainswitch.core.learning.thresholds import Trigger
 from brainswitch.core.learning.timeline import Timeline
 from brainswitch.core.learning.validation import Learnt, Recipe, learn
@@ -41,6 +42,7 @@ class _Trial:
     learnt: list[Learnt]
 
 
+@one_thread()
 def calibrate(
     recordings: Recording | Sequence[Recording],
     event: str | Sequence[str],

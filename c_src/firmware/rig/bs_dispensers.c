@@ -1,0 +1,109 @@
+/* Pulses, the limits on them, and whether pellets follow. */
+#include "bs_parts.h"
+
+static uint32_t seal_of(const bs_ledger *ledger)
+{
+    uint8_t bytes[7];
+    bs_put32(bytes, ledger->session);
+    bs_put16(bytes + 4, ledger->spent);
+    bytes[6] = ledger->jammed;
+    return bs_crc32(0, bytes, sizeof bytes);
+}
+
+static void write_ledger(bs_ledger *ledger, uint32_t session, uint16_t spent, uint8_t jammed)
+{
+    *ledger = (bs_ledger){session, spent, jammed, 0};
+    ledger->seal = seal_of(ledger);
+}
+
+static void set_jammed(bs_ledger *ledger, uint8_t jammed)
+{
+    write_ledger(ledger, ledger->session, ledger->spent, jammed);
+}
+
+void bs_ledger_recover(bs_ledger *ledger)
+{
+    if (ledger->seal != seal_of(ledger)) write_ledger(ledger, 0, 0, 0);
+}
+
+static bool on_level(const bs_rig *rig) { return !(rig->config.polarity & BS_DISPENSERS_ACTIVE_LOW); }
+
+void bs_dispensers_stop(bs_rig *rig)
+{
+    for (uint8_t line = 0; line < BS_LINES; line++)
+        bs_set_pin(rig, rig->config.dispenser_pin[line], on_level(rig) ? BS_PIN_LOW : BS_PIN_HIGH);
+}
+
+/* Within a session the count only rises. The host's figure covers a power cut, which empties the ledger. */
+void bs_dispensers_start(bs_rig *rig, uint32_t session, uint16_t spent)
+{
+    bs_ledger *ledger = rig->ledger;
+    const bool continues = session == ledger->session;
+    write_ledger(ledger, session, continues && ledger->spent > spent ? ledger->spent : spent,
+                 continues ? ledger->jammed : 0);
+
+    if (ledger->spent > 0 && !rig->resting) { /* a reset may have hidden how recent the last pulse was */
+        rig->resting = true;
+        rig->rest_began_us = bs_now_us(rig);
+    }
+    rig->pellets_awaited = 0;
+    for (uint8_t line = 0; line < BS_LINES && !continues; line++) rig->misses[line] = 0;
+    bs_dispensers_stop(rig);
+}
+
+void bs_dispensers_resume(bs_rig *rig)
+{
+    set_jammed(rig->ledger, 0);
+    for (uint8_t line = 0; line < BS_LINES; line++) rig->misses[line] = 0;
+}
+
+void bs_dispensers_saw_pellet(bs_rig *rig, uint8_t line, uint32_t time_us)
+{
+    rig->pellets_awaited &= (uint8_t)~bs_line_bit(line);
+    rig->misses[line] = 0;
+    bs_rig_report(rig, BS_EVENT_PELLET, line, time_us);
+}
+
+/* The pulse is never repeated: the pellet may have fallen unseen. */
+static void give_up_on_pellet(bs_rig *rig, uint8_t line)
+{
+    rig->pellets_awaited &= (uint8_t)~bs_line_bit(line);
+    bs_rig_report(rig, BS_EVENT_NO_PELLET, line, bs_now_us(rig));
+    if (++rig->misses[line] >= rig->config.max_misses) {
+        set_jammed(rig->ledger, rig->ledger->jammed | bs_line_bit(line));
+        bs_rig_report(rig, BS_EVENT_JAM, line, bs_now_us(rig));
+    }
+}
+
+void bs_dispensers_poll(bs_rig *rig)
+{
+    const uint32_t now_us = bs_now_us(rig);
+    if (rig->resting && now_us - rig->rest_began_us >= rig->config.min_interval_us) rig->resting = false;
+    for (uint8_t line = 0; line < BS_LINES; line++)
+        if (rig->pellets_awaited & bs_line_bit(line) &&
+            now_us - rig->pulse_began_us[line] >= rig->config.pellet_timeout_us)
+            give_up_on_pellet(rig, line);
+}
+
+bs_result bs_rig_reward(bs_rig *rig, uint8_t line)
+{
+    const bs_config *c = &rig->config;
+    bs_ledger *ledger = rig->ledger;
+    bs_rig_poll(rig); /* time-outs that are due come first */
+
+    if (!rig->armed) return BS_DISARMED;
+    if (line >= BS_LINES || c->dispenser_pin[line] == BS_NO_PIN) return BS_BAD_PIN;
+    if (ledger->spent >= c->max_count) return BS_BUDGET_SPENT;
+    if (rig->resting) return BS_TOO_SOON;
+    if (rig->pellets_awaited & bs_line_bit(line)) give_up_on_pellet(rig, line);
+    if (ledger->jammed & bs_line_bit(line)) return BS_JAMMED;
+
+    /* Booked first: starting the motor is what browns a board out. */
+    write_ledger(ledger, ledger->session, (uint16_t)(ledger->spent + 1), ledger->jammed);
+    rig->board->pulse(rig->board->context, c->dispenser_pin[line], on_level(rig), c->pulse_us);
+    rig->resting = true;
+    rig->rest_began_us = rig->pulse_began_us[line] = bs_now_us(rig);
+    if (c->sensor_pin[line] != BS_NO_PIN) rig->pellets_awaited |= bs_line_bit(line);
+    bs_rig_report(rig, BS_EVENT_PULSE, line, rig->rest_began_us);
+    return BS_DONE;
+}

@@ -1,0 +1,167 @@
+/* The board's side of the conversation: commands in, status and events out. */
+#include "bs_parts.h"
+
+#define RESENT_PER_HEARTBEAT 4
+#define MAX_NAME_BYTES 24
+
+static void send_identity(const bs_rig *rig, uint16_t number)
+{
+    const bs_board *board = rig->board;
+    uint8_t body[11 + MAX_NAME_BYTES], length = 11;
+    bs_put32(body, board->input_pins);
+    bs_put32(body + 4, board->output_pins);
+    bs_put16(body + 8, BS_MAX_BODY);
+    body[10] = rig->extension != 0;
+    for (const char *name = board->name; *name && length < sizeof body; name++) body[length++] = (uint8_t)*name;
+    bs_frame_send(board, BS_IDENTITY, number, body, length);
+}
+
+static void send_status(const bs_rig *rig, const bs_message *command, bs_result result)
+{
+    uint8_t body[19];
+    body[0] = command->type;
+    body[1] = (uint8_t)result;
+    body[2] = (uint8_t)((rig->configured ? BS_STATE_CONFIGURED : 0) | (rig->armed ? BS_STATE_ARMED : 0));
+    body[3] = rig->pedals_down;
+    body[4] = rig->ledger->jammed;
+    bs_put32(body + 5, bs_now_us(rig));
+    bs_put32(body + 9, rig->ledger->session);
+    bs_put16(body + 13, rig->ledger->spent);
+    bs_put16(body + 15, rig->next_event);
+    bs_put16(body + 17, rig->parser.damaged);
+    bs_frame_send(rig->board, BS_STATUS, command->number, body, sizeof body);
+}
+
+static void send_event(const bs_rig *rig, uint16_t number)
+{
+    const bs_event *event = &rig->events[number % BS_KEPT_EVENTS];
+    uint8_t body[6] = {event->kind, event->line};
+    bs_put32(body + 2, event->time_us);
+    bs_frame_send(rig->board, BS_EVENT, number, body, sizeof body);
+}
+
+void bs_rig_report(bs_rig *rig, uint8_t kind, uint8_t line, uint32_t time_us)
+{
+    rig->events[rig->next_event % BS_KEPT_EVENTS] = (bs_event){time_us, kind, line};
+    if (rig->kept_events < BS_KEPT_EVENTS) rig->kept_events++;
+    send_event(rig, rig->next_event++);
+}
+
+/* The heartbeat's number is the first event that the host lacks. */
+static void take_heartbeat(bs_rig *rig, const bs_message *heartbeat)
+{
+    uint16_t missing = (uint16_t)(rig->next_event - heartbeat->number);
+    if (missing > rig->kept_events) missing = rig->kept_events;
+    rig->heartbeat_us = bs_now_us(rig);
+    send_status(rig, heartbeat, BS_DONE);
+    for (uint8_t sent = 0; missing > 0 && sent < RESENT_PER_HEARTBEAT; sent++)
+        send_event(rig, (uint16_t)(rig->next_event - missing--));
+}
+
+static void disarm(bs_rig *rig)
+{
+    rig->armed = false;
+    if (rig->configured) bs_dispensers_stop(rig);
+}
+
+static bs_result configure(bs_rig *rig, const bs_message *command)
+{
+    bs_config config;
+    const bs_result result = bs_config_read(&config, rig->board, command);
+    disarm(rig);
+    if (result != BS_DONE) return result;
+
+    rig->config = config; /* outputs of an earlier configuration stay at their idle level */
+    rig->configured = true;
+    bs_dispensers_start(rig, bs_get32(command->body), bs_get16(command->body + 4));
+    bs_inputs_start(rig);
+    bs_set_pin(rig, config.sync_pin, BS_PIN_LOW);
+    rig->sync_level = false;
+    rig->sync_us = bs_now_us(rig);
+    return BS_DONE;
+}
+
+static bs_result obey(bs_rig *rig, const bs_message *command)
+{
+    if (command->type == BS_CONFIGURE) return configure(rig, command);
+    if (!rig->configured) return BS_UNCONFIGURED;
+    switch (command->type) {
+    case BS_ARM:
+        if (command->length != 4 || bs_get32(command->body) != rig->ledger->session) return BS_MALFORMED;
+        rig->armed = true;
+        rig->heartbeat_us = bs_now_us(rig);
+        return BS_DONE;
+    case BS_DISARM:
+        disarm(rig);
+        return BS_DONE;
+    case BS_PULSE:
+        return command->length == 1 ? bs_rig_reward(rig, command->body[0]) : BS_MALFORMED;
+    case BS_RESUME:
+        bs_dispensers_resume(rig);
+        return BS_DONE;
+    default:
+        return rig->extension ? rig->extension(rig->extension_context, rig, command) : BS_UNKNOWN_COMMAND;
+    }
+}
+
+/* Each number is obeyed once. A retry gets the first answer again, and an older number is refused.
+ * Only the CONFIGURE of another session may start the numbers afresh. */
+static bs_result obey_once(bs_rig *rig, const bs_message *command)
+{
+    const uint16_t ahead = (uint16_t)(command->number - rig->last_number);
+    const bool opens_session =
+        command->type == BS_CONFIGURE && command->length >= 4 && bs_get32(command->body) != rig->ledger->session;
+    if (rig->configured && !opens_session) {
+        if (ahead == 0) return rig->last_result;
+        if (ahead >= 0x8000) return BS_STALE_NUMBER;
+    }
+    const bs_result result = obey(rig, command);
+    if (result == BS_DONE || !opens_session) {
+        rig->last_number = command->number;
+        rig->last_result = result;
+    }
+    return result;
+}
+
+void bs_rig_receive(bs_rig *rig, uint8_t byte)
+{
+    bs_message message;
+    if (!bs_frame_parse(&rig->parser, byte, &message) || message.type >= BS_IDENTITY) return; /* or an echo */
+    bs_rig_poll(rig); /* a heartbeat that comes too late must find the rig disarmed */
+
+    if (message.version != BS_PROTOCOL_VERSION || message.type == BS_HELLO)
+        send_identity(rig, message.number);
+    else if (message.type == BS_HEARTBEAT)
+        take_heartbeat(rig, &message);
+    else
+        send_status(rig, &message, obey_once(rig, &message));
+}
+
+/* Edges come 0.5 to 1.52 s apart, in a pattern that repeats after 256, so each can be told from the others. */
+static void drive_sync(bs_rig *rig)
+{
+    if (bs_now_us(rig) - rig->sync_us < UINT32_C(500000) + UINT32_C(4000) * rig->sync_pattern) return;
+    rig->sync_pattern = (uint8_t)(rig->sync_pattern * 109 + 89);
+    rig->sync_level = !rig->sync_level;
+    bs_set_pin(rig, rig->config.sync_pin, rig->sync_level ? BS_PIN_HIGH : BS_PIN_LOW);
+    rig->sync_us = bs_now_us(rig);
+    bs_rig_report(rig, BS_EVENT_SYNC, rig->sync_level, rig->sync_us);
+}
+
+void bs_rig_poll(bs_rig *rig)
+{
+    if (!rig->configured) return;
+    if (rig->armed && bs_now_us(rig) - rig->heartbeat_us >= rig->config.heartbeat_timeout_us) {
+        rig->armed = false; /* a pulse under way ends on its timer, so the dose stays right */
+        bs_rig_report(rig, BS_EVENT_HOST_LOST, 0, bs_now_us(rig));
+    }
+    bs_inputs_poll(rig);
+    bs_dispensers_poll(rig);
+    if (rig->config.sync_pin != BS_NO_PIN) drive_sync(rig);
+}
+
+void bs_rig_init(bs_rig *rig, const bs_board *board, bs_ledger *ledger)
+{
+    *rig = (bs_rig){.board = board, .ledger = ledger};
+    bs_ledger_recover(ledger);
+}

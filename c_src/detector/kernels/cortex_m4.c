@@ -1,0 +1,14 @@
+/* One channel at a time, two taps an instruction: any Arm core with the 32-bit SIMD of the Cortex-M4. */
+#include "kernels.h"
+
+#ifdef BS_CORTEX_M4_KERNEL
+#include <arm_acle.h>
+
+#include "one_lane.h"
+
+KERNEL_FN vec v_add_pair_products(vec sum, vec a, vec b) { return __smlad(a, b, sum); }
+
+#include "pipeline.h"
+
+const bs_kernel bs_kernel_cortex_m4 = {"cortex-m4", runs_here, condition, analyse};
+#endif

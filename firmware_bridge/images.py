@@ -1,0 +1,118 @@
+"""Builds firmware images from the C sources that ship in the package."""
+
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+
+from brainswitch.core.errors import BrainswitchError, InputError, suggest
+
+COMMON_FLAGS = "-std=c99 -Wall -Wextra -ffunction-sections -fdata-sections -Wl,--gc-sections"
+
+
+@dataclass(frozen=True)
+class Tool:
+    name: str
+    apt: str
+    brew: str
+
+    def run(self, *arguments: str | Path) -> str:
+        """Return what the tool prints on stdout."""
+        if not (path := shutil.which(self.name)):
+            raise InputError(
+                f"{self.name} is not installed, or not on PATH. On Debian or Ubuntu, run: "
+                f"sudo apt-get install {self.apt}\nOn macOS, run: brew install {self.brew}"
+            )
+        done = subprocess.run(
+            [path, *arguments], stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+        )
+        if done.returncode:
+            raise ToolError(f"{self.name} failed with status {done.returncode}:\n{done.stdout}{done.stderr}".strip())
+        return done.stdout
+
+
+class ToolError(BrainswitchError):
+    """A compiler or a programmer ran, and failed."""
+
+
+@dataclass(frozen=True)
+class Toolchain:
+    prefix: str
+    apt: str
+    brew: str
+
+    def run(self, program: str, *arguments: str | Path) -> str:
+        return Tool(self.prefix + program, self.apt, self.brew).run(*arguments)
+
+
+@dataclass(frozen=True)
+class Board:
+    toolchain: Toolchain
+    flags: str
+    sources: tuple[str, ...]  # folders of c_src, with all below them; a .ld file in one is the linker script
+    suffix: str  # of the file that the programmer takes
+    flash_limit_bytes: int
+    ram_limit_bytes: int
+
+
+BOARDS = {
+    "uno": Board(
+        Toolchain("avr-", apt="gcc-avr avr-libc", brew="osx-cross/avr/avr-gcc"),
+        "-mmcu=atmega328p -DF_CPU=16000000UL -DBS_MAX_BODY=40 -O2",
+        ("firmware/rig", "firmware/boards/uno"),
+        ".hex",
+        flash_limit_bytes=32 * 1024 - 512,  # less the bootloader
+        ram_limit_bytes=2 * 1024,
+    ),
+    "stm32f405": Board(
+        Toolchain("arm-none-eabi-", apt="gcc-arm-none-eabi", brew="--cask gcc-arm-embedded"),
+        "-mcpu=cortex-m4 -mthumb -O3 -ffreestanding -nostdlib",
+        ("firmware/rig", "firmware/standalone", "detector", "firmware/boards/stm32f405"),
+        ".bin",
+        flash_limit_bytes=1024 * 1024,
+        ram_limit_bytes=128 * 1024,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Image:
+    elf: Path
+    binary: Path  # .hex or .bin
+    flash_bytes: int
+    ram_bytes: int  # static data: the stack takes what is left
+
+
+def find_board(name: str) -> Board:
+    if name not in BOARDS:
+        raise InputError(f'There is no firmware for a board called "{name}". {suggest(name, BOARDS)}')
+    return BOARDS[name]
+
+
+def build_image(name: str, folder: Path, extra_flags: Sequence[str] = ()) -> Image:
+    """Write brainswitch-NAME.elf, and the .hex or .bin, into `folder`. A failed build leaves it as it was."""
+    board = find_board(name)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file, and the images need a folder. Choose another.")
+    with tempfile.TemporaryDirectory() as scratch:
+        elf = Path(scratch, f"brainswitch-{name}.elf")
+        binary = elf.with_suffix(board.suffix)
+        flags = [*COMMON_FLAGS.split(), *board.flags.split(), *extra_flags]
+        board.toolchain.run("gcc", *flags, *_inputs(board), "-lgcc", "-o", elf)
+        board.toolchain.run("objcopy", "-O", "ihex" if board.suffix == ".hex" else "binary", elf, binary)
+        text, data, bss = map(int, board.toolchain.run("size", "-B", elf).splitlines()[1].split()[:3])
+        folder.mkdir(parents=True, exist_ok=True)
+        return Image(Path(shutil.copy(elf, folder)), Path(shutil.copy(binary, folder)), text + data, data + bss)
+
+
+def _inputs(board: Board) -> list[str]:
+    root = Path(str(resources.files("brainswitch.c_src")))  # never zipped: the package holds an extension
+    folders = [root / source for source in board.sources]
+    return [
+        *(f"-I{folder}" for folder in [root, *folders]),
+        *(f"-T{script}" for folder in folders for script in folder.glob("*.ld")),
+        *(str(source) for folder in folders for source in sorted(folder.rglob("*.c"))),
+    ]

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from brainswitch.core.detector.engine import Engine
 from brainswitch.core.detector.readout import SCORE_ONE
 from brainswitch.core.detector.stream import Detection, Detector
 from brainswitch.core.errors import InputError
@@ -40,11 +41,18 @@ class Replay:
     trace: NDArray[np.float32] = field(repr=False)  # the scores, hops x outputs
 
 
-def replay(model: Model, recording: Recording, event: str | Sequence[str] = (), *, block: int | None = None) -> Replay:
+def replay(
+    model: Model,
+    recording: Recording,
+    event: str | Sequence[str] = (),
+    *,
+    block: int | None = None,
+    engine: type[Engine] = Engine,
+) -> Replay:
     """`event` names the labels to score against, one for each detector; by default, the model's own."""
     model.columns_in(recording.name, recording.rate, recording.channel_names)
     labels = _labels_to_score(model, recording, [event] if isinstance(event, str) else list(event))
-    detector, digest = Detector(model), hashlib.sha256()
+    detector, digest = Detector(model, engine=engine), hashlib.sha256()
     detections: list[Detection] = []
     trace = np.empty((recording.samples // model.bank.hop_samples, model.readout.outputs), np.float32)
     hops = 0

@@ -1,5 +1,6 @@
 """Commands that make a model and try it."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,11 @@ from typer import Argument, Option
 from brainswitch.cli.options import AsJson, EventTable, Force, ModelPath, RecordingPath, Unit
 from brainswitch.cli.output import finish, progress_bar, warn
 from brainswitch.core.errors import InputError
+
+
+class Target(StrEnum):
+    HOST = "host"
+    STM32F405 = "stm32f405"
 
 
 def calibrate(
@@ -72,19 +78,51 @@ def replay(
     events: EventTable = None,
     unit: Unit = None,
     block: Annotated[int | None, Option(metavar="N", help="Samples a push. The result is the same.")] = None,
+    target: Annotated[Target, Option(help="stm32f405 runs that board's machine code, emulated.")] = Target.HOST,
     as_json: AsJson = False,
 ) -> None:
     """Run a model over a recording, exactly as it would run live, and score it."""
     import brainswitch as bs
     from brainswitch.cli.outcomes import outcomes_json, outcomes_text
+    from brainswitch.core.detector.engine import Engine
+    from brainswitch.firmware_bridge.cortex_m4.engine import CortexM4Engine
+    from brainswitch.firmware_bridge.cortex_m4.fit import check_fit
 
     model, recording = bs.load_model(model_path), bs.read(path, events, unit=unit)
     warn(recording.warnings)
-    result = bs.replay(model, recording, event or (), block=block)
+    engine = Engine
+    if target is Target.STM32F405:
+        check_fit(model)
+        engine = CortexM4Engine
+    result = bs.replay(model, recording, event or (), block=block, engine=engine)
     finish(
         as_json,
         outcomes_json(result.outcomes, recording.duration_s)
         | {"kernel": result.kernel, "score_sha256": result.score_sha256},
         [*outcomes_text(result.outcomes), f"Kernel {result.kernel}; scores' SHA-256 {result.score_sha256}"],
         ["run", "RIG", model_path, "--out", "DIR"],
+    )
+
+
+def header(
+    model_path: ModelPath,
+    out: Annotated[Path, Option(metavar="FILE", help="The C header to write.")],
+    name: Annotated[str, Option("--name", metavar="NAME", help="The prefix of its identifiers.")] = "model",
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Export a model as a C header, to embed the detector in your own device."""
+    from brainswitch.core.model import load_model
+    from brainswitch.core.storage import write_file
+    from brainswitch.firmware_bridge import c_header
+    from brainswitch.firmware_bridge.cortex_m4.sources import C_SRC
+
+    model, sources = load_model(model_path), C_SRC / "detector"
+    if out.exists() and out.samefile(model_path):
+        raise InputError(f"{out} is the model, and the header would replace it. Choose another --out.")
+    write_file(out, c_header.header(model, name).encode("ascii"), force=force)
+    finish(
+        as_json,
+        {"header": str(out), "name": name, "sources": str(sources)},
+        [f"Wrote {out}. Compile it with the C files under {sources}, and put that folder on the include path."],
     )

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
@@ -13,7 +14,9 @@ from brainswitch.core.errors import InputError, suggest
 VERDICT = np.dtype([("fired", np.uint32), ("signal", np.int32), ("flawed_channel", np.int32)])
 FLOAT_WIDTHS = {np.dtype(np.float32): 4, np.dtype(np.float64): 8}
 
-_from_buffer, _stream_push = ffi.from_buffer, lib.bs_stream_push  # looked up once: push is the hot path
+StreamPush = Callable[[Any, Any, int, int], int]  # as bs_stream_push
+
+_from_buffer = ffi.from_buffer  # looked up once: push is the hot path
 
 
 def available_kernels() -> dict[str, Any]:
@@ -33,6 +36,14 @@ def load_program(program: NDArray[np.int32]) -> Any:
     return model
 
 
+def memory_words(program: NDArray[np.int32], lanes: int) -> int:
+    """bs_detector_words, as it is on a processor whose BS_WIDEST_LANES is `lanes`."""
+    model = load_program(program)
+    pairs, model.window_pairs = model.window_pairs, 0  # measure all but the ring and the window
+    window = pairs * lanes + -pairs * lanes % lib.BS_ROW
+    return int(lib.bs_detector_words(model) + pairs * model.stride + window)
+
+
 class Engine:
     """After a push that completed n hops, the first n rows of each table hold their results."""
 
@@ -47,24 +58,25 @@ class Engine:
         kernel: str | None = None,
         keep: Literal["level", "feature_q11"] | None = None,
     ) -> None:
-        kernels = available_kernels()
-        self.kernel = kernel or os.environ.get("BRAINSWITCH_KERNEL") or next(iter(kernels))
-        if self.kernel not in kernels:
-            raise InputError(
-                f'This CPU has no kernel "{self.kernel}" (see BRAINSWITCH_KERNEL). ' + suggest(self.kernel, kernels)
-            )
         self._program = _cache_aligned(len(program))
         self._program[:] = program
         self._model = load_program(self._program)
-        self._memory = _cache_aligned(lib.bs_detector_words(self._model))
         self.stream = ffi.new("bs_stream *", {"counts_per_uv": counts_per_uv})
-        memory = ffi.from_buffer("int32_t[]", self._memory)
-        lib.bs_detector_init(
-            ffi.addressof(self.stream, "detector"), self._model, kernels[self.kernel], memory, len(memory)
-        )
+        self.kernel, self._stream_push = self._start(kernel)
         self._channels: int = self._model.h.channels
         self._keep = keep
         self._make_room(0)
+
+    def _start(self, kernel: str | None) -> tuple[str, StreamPush]:
+        """Start the detector, and name its kernel. An engine for another processor overrides this."""
+        kernels = available_kernels()
+        kernel = kernel or os.environ.get("BRAINSWITCH_KERNEL") or next(iter(kernels))
+        if kernel not in kernels:
+            raise InputError(f'This CPU has no kernel "{kernel}" (see BRAINSWITCH_KERNEL). ' + suggest(kernel, kernels))
+        self._memory = _cache_aligned(lib.bs_detector_words(self._model))
+        memory = ffi.from_buffer("int32_t[]", self._memory)
+        lib.bs_detector_init(ffi.addressof(self.stream, "detector"), self._model, kernels[kernel], memory, len(memory))
+        return kernel, lib.bs_stream_push
 
     def push(self, microvolts: Any) -> int:
         """Take samples x channels, and return how many hops that completed."""
@@ -77,7 +89,7 @@ class Engine:
             raise self._wrong_shape(microvolts.shape)
         if frames > self._room_frames:
             self._make_room(frames)
-        hops: int = _stream_push(self.stream, values, width, frames)
+        hops = self._stream_push(self.stream, values, width, frames)
         if hops < 0:
             raise InputError("The block holds NaN or infinity, and was not taken. Fill or drop those samples.")
         return hops

@@ -24,9 +24,9 @@ class Detection(NamedTuple):
 class Detector:
     """Runs a model on a stream. Results do not depend on how the stream is cut into blocks."""
 
-    def __init__(self, model: Model, kernel: str | None = None) -> None:
+    def __init__(self, model: Model, kernel: str | None = None, *, engine: type[Engine] = Engine) -> None:
         self.model = model
-        self._engine = Engine(model.program(), model.bank.counts_per_uv, kernel)
+        self._engine = engine(model.program(), model.bank.counts_per_uv, kernel)
         self._stream = self._engine.stream
         self._hops = self._new_hops = 0
 

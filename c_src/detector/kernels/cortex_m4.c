@@ -2,6 +2,11 @@
 #include "kernels.h"
 
 #ifdef BS_CORTEX_M4_KERNEL
+/* At -O2 gcc leaves the loop over columns rolled and its sums in memory: 6 instructions for each SMLAD. */
+#ifndef __clang__
+#pragma GCC optimize("O3")
+#endif
+
 #include <arm_acle.h>
 
 #include "one_lane.h"

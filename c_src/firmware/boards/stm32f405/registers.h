@@ -1,0 +1,92 @@
+/* The registers in use, named as in ST's reference manual RM0090 and Arm's Cortex-M4 user guide. */
+#ifndef BS_REGISTERS_H
+#define BS_REGISTERS_H
+
+#include <stdint.h>
+
+#define REGISTER(address) (*(volatile uint32_t *)(address))
+#define BIT(n) (UINT32_C(1) << (n))
+
+#define RCC_CR REGISTER(0x40023800)
+#define RCC_PLLCFGR REGISTER(0x40023804)
+#define RCC_CFGR REGISTER(0x40023808)
+#define RCC_AHB1ENR REGISTER(0x40023830)
+#define RCC_APB1ENR REGISTER(0x40023840)
+#define RCC_APB2ENR REGISTER(0x40023844)
+#define RCC_PLLON BIT(24)
+#define RCC_PLLRDY BIT(25)
+#define RCC_PLL_FIELDS UINT32_C(0x0F437FFF)
+#define RCC_PLL_FROM_HSI(m, n, p, q) ((m) | (n) << 6 | ((p) / 2 - 1) << 16 | (q) << 24)
+#define RCC_SW_PLL 2u
+#define RCC_SWS (3u << 2)
+#define RCC_SWS_PLL (2u << 2)
+#define RCC_PPRE1_DIV4 (5u << 10)
+#define RCC_PPRE2_DIV2 (4u << 13)
+#define RCC_GPIOAEN BIT(0)
+#define RCC_GPIOBEN BIT(1)
+#define RCC_TIM2EN BIT(0)
+#define RCC_USART1EN BIT(4)
+
+#define FLASH_ACR REGISTER(0x40023C00)
+#define FLASH_LATENCY 7u
+#define FLASH_PRFTEN BIT(8)
+#define FLASH_ICEN BIT(9)
+#define FLASH_DCEN BIT(10)
+
+typedef struct {
+    volatile uint32_t MODER, OTYPER, OSPEEDR, PUPDR, IDR, ODR, BSRR, LCKR, AFRL, AFRH;
+} gpio;
+#define GPIOA ((gpio *)0x40020000)
+#define GPIOB ((gpio *)0x40020400)
+enum { GPIO_INPUT, GPIO_OUTPUT, GPIO_ALTERNATE };
+enum { GPIO_NO_PULL, GPIO_PULL_UP };
+
+#define USART1_SR REGISTER(0x40011000)
+#define USART1_DR REGISTER(0x40011004)
+#define USART1_BRR REGISTER(0x40011008)
+#define USART1_CR1 REGISTER(0x4001100C)
+#define USART_ORE BIT(3)
+#define USART_RXNE BIT(5)
+#define USART_TXE BIT(7)
+#define USART_RE BIT(2)
+#define USART_TE BIT(3)
+#define USART_RXNEIE BIT(5)
+#define USART_UE BIT(13)
+
+#define TIM2_CR1 REGISTER(0x40000000)
+#define TIM2_DIER REGISTER(0x4000000C)
+#define TIM2_SR REGISTER(0x40000010)
+#define TIM2_EGR REGISTER(0x40000014)
+#define TIM2_CNT REGISTER(0x40000024)
+#define TIM2_PSC REGISTER(0x40000028)
+#define TIM2_ARR REGISTER(0x4000002C)
+#define TIM2_CCR1 REGISTER(0x40000034)
+#define TIM_CEN BIT(0)
+#define TIM_UG BIT(0)
+#define TIM_CC1IE BIT(1)
+
+#define IWDG_KR REGISTER(0x40003000)
+#define IWDG_PR REGISTER(0x40003004)
+#define IWDG_RLR REGISTER(0x40003008)
+#define IWDG_START 0xCCCCu
+#define IWDG_UNLOCK 0x5555u
+#define IWDG_FEED 0xAAAAu
+#define IWDG_DIV32 3u
+
+#define SYST_CSR REGISTER(0xE000E010)
+#define SYST_RVR REGISTER(0xE000E014)
+#define SYST_CVR REGISTER(0xE000E018)
+#define SYST_ENABLE BIT(0)
+#define SYST_TICKINT BIT(1)
+#define SYST_CORE_CLOCK BIT(2)
+
+#define NVIC_ISER(irq) REGISTER(0xE000E100 + (irq) / 32 * 4)
+#define NVIC_IPR(irq) (*(volatile uint8_t *)(0xE000E400 + (irq)))
+#define SCB_VTOR REGISTER(0xE000ED08)
+#define SCB_AIRCR REGISTER(0xE000ED0C)
+#define SCB_SYSTICK_PRIORITY (*(volatile uint8_t *)0xE000ED23)
+#define SCB_SYSRESETREQ UINT32_C(0x05FA0004)
+
+enum { TIM2_IRQ = 28, USART1_IRQ = 37 };
+
+#endif

@@ -1,4 +1,4 @@
-"""Tells cffi how to build the C core. The declarations are read from the headers themselves."""
+"""Tells cffi how to build the C modules. The declarations are read from the headers themselves."""
 
 import re
 import sys
@@ -7,8 +7,6 @@ from pathlib import Path
 from cffi import FFI
 
 ROOT = Path("c_src")  # setuptools wants paths relative to the project
-HEADERS = ["detector/bs_model.h", "detector/bs_detector.h", "host/bs_stream.h"]
-SOURCES = ["detector", "host"]
 
 # Without trapping math, gcc may vectorise the clipping of floats. No result changes.
 GCC_FLAGS = ["-std=c99", "-O3", "-fno-trapping-math"]
@@ -20,13 +18,23 @@ def declarations(header: str) -> str:
     return re.sub(r"^#(?!define \w+ +-?\d).*$", "", text, flags=re.MULTILINE)
 
 
-ffi = FFI()
-ffi.cdef("".join(map(declarations, HEADERS)))
-ffi.set_source(
+def module(name: str, headers: list[str], folders: list[str]) -> FFI:
+    ffi = FFI()
+    ffi.cdef("".join(map(declarations, headers)))
+    ffi.set_source(
+        name,
+        "".join(f'#include "{header}"\n' for header in headers),
+        sources=sorted(str(path) for folder in folders for path in (ROOT / folder).rglob("*.c")),
+        depends=sorted(map(str, ROOT.rglob("*.h"))),
+        include_dirs=[str(ROOT)],
+        extra_compile_args=["/O2"] if sys.platform == "win32" else GCC_FLAGS,
+    )
+    return ffi
+
+
+detector = module(
     "brainswitch.core._native",
-    "".join(f'#include "{header}"\n' for header in HEADERS),
-    sources=sorted(str(path) for folder in SOURCES for path in (ROOT / folder).rglob("*.c")),
-    depends=sorted(map(str, ROOT.rglob("*.h"))),
-    include_dirs=[str(ROOT)],
-    extra_compile_args=["/O2"] if sys.platform == "win32" else GCC_FLAGS,
+    ["detector/bs_model.h", "detector/bs_detector.h", "host/bs_stream.h"],
+    ["detector", "host"],
 )
+chip = module("brainswitch.hil._chip", ["firmware/boards/host/bs_chip.h"], ["firmware/rig", "firmware/boards/host"])

@@ -28,7 +28,7 @@ AUX_MODES = {"/0": "default", "/2": "analog", "/3": "digital", "/4": "marker"}
 
 
 class CytonEmulator(AmplifierEmulator):
-    """The pedal is on D11, high when down. A channel on an internal test input reads zero."""
+    """The pedal is on D11, high when down; sync is on D12. A channel on an internal test input reads zero."""
 
     def __init__(self, subject: Subject, daisy: bool = False, drift_ppm: float = 0.0) -> None:
         self.daisy = daisy or subject.channel_count > 8
@@ -164,26 +164,26 @@ class CytonEmulator(AmplifierEmulator):
     def _restart_counter(self) -> None:
         self._packets = 0
         if self._uses_daisy:  # hosts drop the first pair, so it carries none of the subject's samples
-            self.link.send(b"".join(self._packet(bytes(24), pedal_down=0) for _ in range(2)))
+            self.link.send(b"".join(self._packet(bytes(24), inputs=0) for _ in range(2)))
 
     def _acquire(self, microvolts: Floats) -> None:
         counts = np.rint(microvolts * self._counts_per_uv).clip(-FULL_SCALE - 1, FULL_SCALE).astype(">i4")
         rows = counts.view(np.uint8).reshape(len(counts), -1, 4)[:, :, 1:]  # the low three bytes
         taken = self.subject.taken_samples
         packets = []
-        for row, pedal_down in zip(rows, self.subject.pedal.levels(taken - len(rows), taken), strict=True):
+        for row, inputs in zip(rows, self.subject.digital_inputs(taken - len(rows), taken), strict=True):
             channels = row.tobytes().ljust(48, b"\0")
             if self.daisy:  # two packets to each of the subject's samples, even with the Daisy unused
-                packets.append(self._packet(channels[24:] if self._uses_daisy else channels[:24], pedal_down))
-            packets.append(self._packet(channels[:24], pedal_down))
+                packets.append(self._packet(channels[24:] if self._uses_daisy else channels[:24], inputs))
+            packets.append(self._packet(channels[:24], inputs))
         self.link.send(b"".join(packets))
         self.sent_samples += len(rows)
 
-    def _packet(self, channels: bytes, pedal_down: int) -> bytes:
+    def _packet(self, channels: bytes, inputs: int) -> bytes:
         has_accelerometer = self.aux_mode == "default"
         aux = bytearray(6)
         if self.aux_mode == "digital":
-            aux[0] = pedal_down
+            aux[0], aux[1] = inputs & 1, inputs >> 1
         elif has_accelerometer and self._packets % 10 == 0:
             aux[4:] = ONE_G.to_bytes(2)
         footer = 0xC0 if has_accelerometer else 0xC1

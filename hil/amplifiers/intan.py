@@ -23,7 +23,7 @@ ENABLED = "tcpdataoutputenabled"
 
 
 class IntanEmulator(AmplifierEmulator):
-    """Streams the wide band only. The pedal is on DIGITAL-IN-01, high when down.
+    """Streams the wide band only. The pedal is on DIGITAL-IN-01, high when down; sync is on -02.
 
     RHX stops listening once it has a client. By default an operator presses Connect again at once;
     with `attended=False` that is left to `press_connect`.
@@ -157,7 +157,7 @@ class IntanEmulator(AmplifierEmulator):
         words = (np.rint(held[:frames, columns] / UV_PER_COUNT) + ZERO_WORD).clip(0, 0xFFFF)
         if not self._enabled.isdisjoint(DIGITAL_INPUTS):
             first = self.subject.taken_samples - len(held)
-            words = np.column_stack([words, self.subject.pedal.levels(first, first + frames)])
+            words = np.column_stack([words, self.subject.digital_inputs(first, first + frames)])
 
         frame = np.dtype([("timestamp", "<u4"), ("words", "<u2", (words.shape[1],))])
         blocks = np.empty(count, [("magic", "<u4"), ("frames", frame, (BLOCK_FRAMES,))])

@@ -11,19 +11,38 @@ from numpy.typing import NDArray
 from brainswitch.core.recording import Floats
 
 
-class Pedal:
+class Line:
+    """A logic level, low at first, whose edges are tied to the subject's sample index."""
+
+    def __init__(self) -> None:
+        self.edge_samples: list[int] = []  # so far
+
+    @property
+    def is_high(self) -> bool:
+        return len(self.edge_samples) % 2 == 1
+
+    def levels(self, start: int, stop: int) -> NDArray[np.uint8]:
+        """1 where it was high, for samples that are already taken."""
+        earlier = bisect.bisect_right(self.edge_samples, start)
+        levels = np.full(stop - start, earlier % 2, np.uint8)
+        for edge in self.edge_samples[earlier:]:
+            levels[edge - start :] ^= 1
+        return levels
+
+
+class Pedal(Line):
     """Moves with its subject's sample index, never with a clock."""
 
     def __init__(self, edge_samples: Iterable[int]) -> None:
         """`edge_samples` rise, perhaps for ever: a press, its release, the next press and so on."""
-        self.edge_samples: list[int] = []  # so far
+        super().__init__()
         self.watchers: list[Callable[[], None]] = []  # called after each edge
         self._coming = iter(edge_samples)
         self._next_edge = next(self._coming, math.inf)
 
     @property
     def is_down(self) -> bool:
-        return len(self.edge_samples) % 2 == 1
+        return self.is_high
 
     @property
     def press_samples(self) -> list[int]:
@@ -36,14 +55,6 @@ class Pedal:
             for watcher in self.watchers:
                 watcher()
 
-    def levels(self, start: int, stop: int) -> NDArray[np.uint8]:
-        """1 where the pedal was down, for samples that are already taken."""
-        earlier = bisect.bisect_right(self.edge_samples, start)
-        levels = np.full(stop - start, earlier % 2, np.uint8)
-        for edge in self.edge_samples[earlier:]:
-            levels[edge - start :] ^= 1
-        return levels
-
 
 class Subject(Protocol):
     """Lives only while an amplifier takes its samples, and goes on where it was after a restart."""
@@ -52,10 +63,15 @@ class Subject(Protocol):
     channel_count: int
     taken_samples: int
     pedal: Pedal
+    sync: Line  # driven by the I/O board
     fed_s: list[float]  # the world time of each pellet
 
     def take(self, count: int) -> Floats:
         """The next samples in microvolts, count x channels. Moves the pedal too."""
+
+    def digital_inputs(self, start: int, stop: int) -> NDArray[np.uint8]:
+        """What is wired to the amplifier: the pedal on bit 0, and the sync line on bit 1."""
+        return self.pedal.levels(start, stop) | self.sync.levels(start, stop) << 1
 
     def feed(self, time_s: float) -> None:
         """A pellet has arrived."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Floats
-from brainswitch.hil.subjects.base import Pedal, Subject
+from brainswitch.hil.subjects.base import Line, Pedal, Subject
 
 HOLD_S = 0.2
 
@@ -29,6 +29,7 @@ class Playback(Subject):
         self.rate_hz = rate_hz
         self.taken_samples = 0
         self.fed_s = []
+        self.sync = Line()
         self.pedal = Pedal(_looped_edges(presses, length, round(HOLD_S * rate_hz)) if presses else ())
 
     def take(self, count: int) -> Floats:

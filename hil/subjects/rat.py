@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Floats
-from brainswitch.hil.subjects.base import Pedal, Subject
+from brainswitch.hil.subjects.base import Line, Pedal, Subject
 from brainswitch.hil.subjects.noise import NoiseStream, band_noise, bell
 
 CHUNK_SAMPLES = 1024  # always made in these pieces, so the signal cannot depend on how it is taken
@@ -39,6 +39,7 @@ class VirtualRat(Subject):
         self.channel_count = channels
         self.taken_samples = 0
         self.fed_s = []
+        self.sync = Line()
         # A stream for each purpose, so that a pellet changes nothing but the chewing.
         head, habits, background, beta, self._intent, self._jaw = np.random.default_rng(seed).spawn(6)
 

@@ -1,0 +1,35 @@
+/* A board made of memory, on which the simulator and the tests run the rig logic. It is told the time.
+ * cffi reads this file, so it holds declarations only. */
+#ifndef BS_CHIP_H
+#define BS_CHIP_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+typedef struct bs_chip bs_chip;
+
+typedef struct {
+    uint64_t time_us;
+    uint8_t pin;
+    int8_t level; /* -1 once it floats */
+} bs_chip_edge;
+
+/* Its pins are an Uno's. */
+bs_chip *bs_chip_new(uint64_t now_us);
+void bs_chip_free(bs_chip *);
+
+/* A power cut also scrambles the RAM that a reset keeps. */
+void bs_chip_reset(bs_chip *, bool power_cut);
+
+/* Runs the main loop every `step_us` and at `until_us`. A pulse ends on its exact microsecond. */
+void bs_chip_run(bs_chip *, uint64_t until_us, uint32_t step_us);
+
+void bs_chip_receive(bs_chip *, const uint8_t *bytes, size_t count);
+void bs_chip_set_input(bs_chip *, uint8_t pin, bool level);
+
+/* Each hands over what has gathered since it was last called. That is valid until the chip next runs. */
+size_t bs_chip_take_sent(bs_chip *, const uint8_t **bytes);
+size_t bs_chip_take_edges(bs_chip *, const bs_chip_edge **edges);
+
+#endif

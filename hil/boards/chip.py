@@ -1,0 +1,43 @@
+"""The firmware's own rig logic, compiled for the host, on a board made of memory."""
+
+from typing import NamedTuple
+
+from brainswitch.hil._chip import ffi, lib
+
+
+class Edge(NamedTuple):
+    time_us: int
+    pin: int
+    level: bool | None  # None once the pin floats
+
+
+class Chip:
+    """Its clock moves only in `run_until`. The firmware sees that clock's low 32 bits."""
+
+    def __init__(self, now_us: int = 0) -> None:
+        self.now_us = now_us
+        self._chip = ffi.gc(lib.bs_chip_new(now_us), lib.bs_chip_free)
+        self._bytes, self._edges = ffi.new("uint8_t **"), ffi.new("bs_chip_edge **")
+
+    def reset(self, power_cut: bool = False) -> None:
+        lib.bs_chip_reset(self._chip, power_cut)
+
+    def run_until(self, time_us: int, step_us: int = 100) -> None:
+        """The main loop runs every `step_us`."""
+        self.now_us = max(self.now_us, time_us)
+        lib.bs_chip_run(self._chip, self.now_us, step_us)
+
+    def receive(self, data: bytes) -> None:
+        lib.bs_chip_receive(self._chip, data, len(data))
+
+    def set_input(self, pin: int, level: bool) -> None:
+        lib.bs_chip_set_input(self._chip, pin, level)
+
+    def take_sent(self) -> bytes:
+        count = lib.bs_chip_take_sent(self._chip, self._bytes)
+        return bytes(ffi.buffer(self._bytes[0], count)) if count else b""
+
+    def take_edges(self) -> list[Edge]:
+        count = lib.bs_chip_take_edges(self._chip, self._edges)
+        edges = self._edges[0][0:count] if count else ()
+        return [Edge(edge.time_us, edge.pin, None if edge.level < 0 else bool(edge.level)) for edge in edges]

@@ -71,7 +71,7 @@ class Subject(Protocol):
 
     def digital_inputs(self, start: int, stop: int) -> NDArray[np.uint8]:
         """What is wired to the amplifier: the pedal on bit 0, and the sync line on bit 1."""
-        return self.pedal.levels(start, stop) | self.sync.levels(start, stop) << 1
+        return np.asarray(self.pedal.levels(start, stop) | self.sync.levels(start, stop) << 1, np.uint8)
 
     def feed(self, time_s: float) -> None:
         """A pellet has arrived."""

@@ -24,7 +24,7 @@ def needed_words(model: Model) -> int:
 
 
 def instructions_per_s(model: Model) -> int:
-    """Each stage's cost times how often it runs. The costs were counted under emulation, and rounded up."""
+    """Each stage's cost times how often it runs. The costs are fitted to counts under emulation."""
     program = model.program()
     view = load_program(program)
     h = view.h

@@ -17,17 +17,21 @@ from brainswitch.firmware_bridge.cortex_m4.sources import C_SRC
 
 PURPOSE = "Running Cortex-M4 code"
 BOARD = C_SRC / "firmware/boards/unicorn"
-FLAGS = "-target thumb-freestanding-eabi -mcpu=cortex_m4 -std=c99 -O2 -g0 -ffreestanding -ffunction-sections -nostdlib"
+FLAGS = (
+    "-target thumb-freestanding-eabi -mcpu=cortex_m4 -std=c99 -ffreestanding -nostdlib "
+    "-O2 -g0 -fomit-frame-pointer -ffunction-sections"
+)
 
 
 @cache
 def elf() -> bytes:
     """From the user's cache if it is there and whole. Without a usable cache, each process compiles it anew."""
     require("ziglang", "firmware", PURPOSE)
-    files = sorted([*(C_SRC / "detector").rglob("*.[ch]"), C_SRC / "host/bs_stream.h", *BOARD.iterdir()])
+    files = sorted(
+        [*(C_SRC / "detector").rglob("*.[ch]"), C_SRC / "host/bs_stream.h", *BOARD.glob("*.c"), BOARD / "link.ld"]
+    )
     recipe = b"\0".join([FLAGS.encode(), version("ziglang").encode(), *map(Path.read_bytes, files)])
-    folder = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    cached = Path(folder, "brainswitch", f"cortex-m4-{_digest(recipe).hex()[:32]}")
+    cached = _cache_folder() / f"cortex-m4-{_digest(recipe).hex()[:32]}"
     with suppress(OSError):
         kept = cached.read_bytes()
         if _digest(kept[:-32]) == kept[-32:]:
@@ -36,6 +40,11 @@ def elf() -> bytes:
     with suppress(BrainswitchError, OSError):
         write_file(cached, image + _digest(image), force=True)
     return image
+
+
+def _cache_folder() -> Path:
+    home_cache = os.path.expanduser("~/.cache")  # noqa: PTH111 (Path.home raises for a user with no home)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or home_cache, "brainswitch")
 
 
 def _digest(data: bytes) -> bytes:

@@ -8,7 +8,7 @@ from brainswitch.firmware_bridge.cortex_m4.image import PURPOSE
 PAGE = 4096
 STACK_BYTES = PAGE
 RETURN_ADDRESS = 0x1000  # a call ends on reaching it
-FREE_RAM = 0x21000000  # past the image's own
+FREE_RAM = 0xA1000000  # past the image's variables; link.ld says why it is here
 
 
 class Processor:

@@ -4,7 +4,7 @@
 #ifdef BS_CORTEX_M4_KERNEL
 /* At -O2 gcc leaves the loop over columns rolled and its sums in memory: 6 instructions for each SMLAD. */
 #ifndef __clang__
-#pragma GCC optimize("O3")
+#pragma GCC optimize("O3", "no-tree-loop-distribute-patterns") /* and no calls to memset */
 #endif
 
 #include <arm_acle.h>

@@ -14,7 +14,7 @@ from brainswitch.core.storage import check_target, write_file
 from brainswitch.drivers.files import read
 from brainswitch.drivers.files.session_folder import check_session_target
 from brainswitch.hil.amplifiers.intan import IntanEmulator
-from brainswitch.hil.boards.firmata import FirmataEmulator
+from brainswitch.hil.boards.firmware import FirmwareEmulator
 from brainswitch.hil.dispenser import Dispenser
 from brainswitch.hil.subjects.rat import VirtualRat
 from brainswitch.hil.world import World
@@ -25,6 +25,7 @@ from brainswitch.session.summary import Summary
 from brainswitch.settings_file import format_toml
 
 TRAINING_S, CLOSED_LOOP_S = 720, 300
+SENSOR_PIN = 4
 LAST_PELLET_S = 1.0  # time for it to fall
 
 Progress = Callable[[str, float], None]
@@ -52,7 +53,10 @@ def run_demo(folder: Path | None, force: bool, progress: Progress) -> Demo:
     rat = VirtualRat()
     dispenser = Dispenser(on_pellet=rat.feed)
     with World() as world:
-        amplifier, board = world.add(IntanEmulator(rat)), world.add(FirmataEmulator(rat, dispenser))
+        amplifier, board = (
+            world.add(IntanEmulator(rat)),
+            world.add(FirmwareEmulator(rat, dispenser, sensor_pin=SENSOR_PIN)),
+        )
         rig = parse_rig(format_toml({"amplifier": amplifier.rig_table, "io": board.rig_table}))
 
         plan = Plan(rig, training_folder, seconds=TRAINING_S, force=force)

@@ -46,7 +46,7 @@ class Acquisition:
         self.clock = clock
         self.stalled = False
         self.repeated_frames = 0
-        self._fit = ClockFit()
+        self.clock_fit = ClockFit()
         self._timeline = Timeline()
         self._received = 0  # the index after the newest frame, held and queued ones included
         self._hold: _Hold | None = None
@@ -125,19 +125,19 @@ class Acquisition:
     @property
     def measured_rate_hz(self) -> float:
         """By the host's clock. Nominal for the first few seconds, and never more than 5% from it."""
-        return self.info.rate_hz * (1 + self._fit.drift_ppm / 1e6)
+        return self.info.rate_hz * (1 + self.clock_fit.drift_ppm / 1e6)
 
     def sample_at(self, time_s: float) -> int:
         """The sample taken at that time on the host's clock. It may not have arrived yet."""
-        if not self._fit.anchored:
+        if not self.clock_fit.anchored:
             return 0
-        return max(0, round(self._fit.to_device_s(time_s + self.info.least_delay_s) * self._samples_per_s))
+        return max(0, round(self.clock_fit.to_device_s(time_s + self.info.least_delay_s) * self._samples_per_s))
 
     def age_s(self, sample: int) -> float:
         """How long ago the sample would have arrived over the link at its best."""
-        if not self._fit.anchored:
+        if not self.clock_fit.anchored:
             return 0.0
-        return self.clock.now_s() - self._fit.to_host_s(sample / self._samples_per_s)
+        return self.clock.now_s() - self.clock_fit.to_host_s(sample / self._samples_per_s)
 
     def poll(self) -> list[Block | Fault]:
         """The news, without waiting. Raises LinkLostError and EndOfStreamError."""
@@ -176,7 +176,7 @@ class Acquisition:
             self._place(runs)
         if not self._hold:
             self.stalled = False
-            self._fit.observe((self._received - 1) / self._samples_per_s, now_s)
+            self.clock_fit.observe((self._received - 1) / self._samples_per_s, now_s)
 
     def _review(self, hold: _Hold, now_s: float) -> None:
         hold.least_lateness_s = lateness_s = min(hold.least_lateness_s, self.age_s(self._received - 1))
@@ -199,7 +199,7 @@ class Acquisition:
         if after_loss:
             after_loss.gap += unseen_loss
             self._received += unseen_loss
-            self._fit.restart()
+            self.clock_fit.restart()
         self._place(runs, estimated=after_loss)
 
     def _place(self, runs: list[Run], estimated: Run | None = None) -> None:

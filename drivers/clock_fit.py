@@ -40,6 +40,10 @@ class ClockFit:
         """Positive if the device's clock runs faster than the host's."""
         return 1e6 * (1 / self._slope - 1)
 
+    def figures(self) -> dict[str, float] | None:
+        """Host time is offset_s + device time / (1 + drift_ppm / 1e6)."""
+        return {"offset_s": self._offset_s, "drift_ppm": self.drift_ppm} if self.anchored else None
+
     def to_host_s(self, device_s: float) -> float:
         return self._offset_s + self._slope * device_s
 

@@ -12,7 +12,11 @@ AMPLIFIERS = {
     "file": "brainswitch.drivers.amplifiers.file:FilePlayback",
     "intan": "brainswitch.drivers.amplifiers.intan:Intan",
 }
-BOARDS = {"firmata": "brainswitch.drivers.boards.firmata:Firmata", "none": "brainswitch.drivers.boards.none:NoBoard"}
+BOARDS = {
+    "brainswitch": "brainswitch.firmware_bridge.board:FirmwareBoard",
+    "firmata": "brainswitch.drivers.boards.firmata:Firmata",
+    "none": "brainswitch.drivers.boards.none:NoBoard",
+}
 
 
 def amplifier_names() -> list[str]:

@@ -112,7 +112,8 @@ class FirmwareLink:
             self._take(self._serial.read_before(self._retry_at_s()))
             self._retry()
         answer = next(news for news in self._news if isinstance(news, Answer) and news.command is frame)
-        self._news = [news for news in self._news if news is not answer and news is not answer.status]
+        # Earlier statuses are out of date now, and would read as a reset.
+        self._news = [news for news in self._news if news is not answer and not isinstance(news, Status)]
         if answer.status is None:
             raise LinkLostError(f"The board on {self.name} gave no answer in {timeout_s:g} s. Check its cable.")
         return answer.status
@@ -171,7 +172,8 @@ class FirmwareLink:
                 self._news.append(message)
 
     def _take_status(self, status: Status) -> None:
-        if not status.configured or status.session != self._session:
+        went_back = (status.next_event - self._next_event) % NUMBERS >= NUMBERS // 2
+        if went_back or not status.configured or status.session != self._session:
             self._session, self._next_event = status.session, status.next_event
         if (lost := (status.next_event - self._next_event) % NUMBERS - KEPT_EVENTS) > 0:
             self._next_event = (self._next_event + lost) % NUMBERS

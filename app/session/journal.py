@@ -86,3 +86,8 @@ class Journal:
     def _tell_all(self, tell: Callable[[str], None]) -> None:
         for message in iter(self._untold.get, None):
             tell(message)
+
+
+def line_label(kind: str, line: int) -> str:
+    """press, press2, press3, ..."""
+    return f"{kind}{line + 1}" if line else kind

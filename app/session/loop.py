@@ -11,8 +11,9 @@ from brainswitch.drivers.acquisition import Acquisition
 from brainswitch.drivers.amplifiers.base import EndOfStreamError
 from brainswitch.drivers.boards.base import Board, BoardEvent
 from brainswitch.drivers.device import LinkLostError
+from brainswitch.drivers.sync import SyncFit
 from brainswitch.drivers.timeline import Block
-from brainswitch.session.journal import Journal
+from brainswitch.session.journal import Journal, line_label
 from brainswitch.session.links import Link
 from brainswitch.session.rewards import RewardPolicy
 from brainswitch.session.stopping import MAX_WAIT_S, Stop, StoppedError
@@ -31,6 +32,7 @@ class Loop:
         rewards: RewardPolicy,
         switch: LiveSwitch | None,
         *,
+        sync: SyncFit | None,
         closed: bool,
         seconds: float | None,
         stop: Stop,
@@ -46,6 +48,7 @@ class Loop:
         self._end_sample = math.inf if seconds is None else round(seconds * journal.rate_hz)
         self._heard_s = clock.now_s()
         self._serving = False
+        self._sync = sync
         self.press_samples: dict[int, list[int]] = {}  # by pedal
 
     def run(self) -> None:
@@ -86,10 +89,14 @@ class Loop:
         for news in self._acquisition.poll():
             if isinstance(news, Fault):
                 self._journal.fault(news)
+                if self._sync and news.id == "counter-wrap":  # the gap's length is only an estimate
+                    self._sync.restart()
             elif news.start < self._end_sample:
                 self._take(news)
 
     def _take(self, block: Block) -> None:
+        if self._sync:
+            self._sync.take_block(block)
         if block.start + len(block.counts) >= self._end_sample:
             block = block._replace(counts=block.counts[: int(self._end_sample) - block.start])
             self._stop.request()
@@ -113,18 +120,17 @@ class Loop:
         for news in self._board.poll():
             if isinstance(news, Fault):
                 self._journal.fault(news)
-            else:
+            elif news.kind != "sync":
                 self._note(news)
+            elif self._sync and news.stamp and (fault := self._sync.take_edge(news.stamp, news.line)):
+                self._journal.fault(fault)
 
     def _note(self, event: BoardEvent) -> None:
-        sample = self._acquisition.sample_at(event.time_s)
+        sample = self._sync.sample_at(event.stamp) if self._sync and event.stamp else None
+        if sample is None:
+            sample = self._acquisition.sample_at(event.time_s)
         if event.kind == "press":
             if self._press_rewards:
                 self._press_rewards.request(event.line, "press", sample)
             self.press_samples.setdefault(event.line, []).append(sample)
         self._journal.event(sample, line_label(event.kind, event.line))
-
-
-def line_label(kind: str, line: int) -> str:
-    """press, press2, press3, ..."""
-    return f"{kind}{line + 1}" if line else kind

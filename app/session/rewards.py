@@ -23,10 +23,10 @@ class RewardPolicy:
         """Reward a press or a detection, or record why not. Lines past the last dispenser share it."""
         if not self._dispensers:
             return
-        if reason := doubt or self._objection(cause_sample):
+        dispenser = min(line, self._dispensers - 1)
+        if reason := doubt or self._objection(dispenser, cause_sample):
             self._journal.event(cause_sample, "refused", f"{cause}: {reason}")
             return
-        dispenser = min(line, self._dispensers - 1)
         try:
             self._board.device.pulse(dispenser)
         except LinkLostError as error:
@@ -37,13 +37,13 @@ class RewardPolicy:
         if self.given == self._limits.max_count:
             self._journal.tell(f"That was reward {self.given}, the rig's max_count. Recording goes on without more.")
 
-    def _objection(self, cause_sample: int) -> str:
+    def _objection(self, dispenser: int, cause_sample: int) -> str:
         if self.given >= self._limits.max_count:
             return "max_count is reached"
         if self._now_s() - self._last_s < self._limits.min_interval_s:
             return "min_interval_s has not passed"
         if self._acquisition.age_s(cause_sample) > self._limits.max_delay_s:
             return "it is older than max_delay_s"
-        if not (self._board.up and self._board.device.ready):
+        if not (self._board.up and self._board.device.ready(dispenser)):
             return "the board is not ready"
         return ""

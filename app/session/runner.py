@@ -16,6 +16,7 @@ from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.boards.base import Board, BoardInfo
 from brainswitch.drivers.files.session_folder import check_session_target
 from brainswitch.drivers.files.session_writer import SessionWriter
+from brainswitch.drivers.sync import SyncFit
 from brainswitch.rig import Rig
 from brainswitch.session.journal import Journal
 from brainswitch.session.links import Link
@@ -71,6 +72,7 @@ def run_session(plan: Plan, clock: Clock | None = None, tell: Callable[[str], No
             stream = acquisition.open()
             switch = LiveSwitch(plan.model, stream) if plan.model else None
             board_info = board.open()
+            sync = _sync_fit(acquisition.amplifier.settings.sync_input, stream, board_info)
         except StoppedError:
             raise RigError("Stopped before the session began. Nothing was recorded.") from None
 
@@ -82,7 +84,16 @@ def run_session(plan: Plan, clock: Clock | None = None, tell: Callable[[str], No
         rewards = RewardPolicy(board_link, board_info.dispensers, acquisition, journal)
         closed = plan.stage == "closed loop"
         loop = Loop(
-            clock, amplifier_link, board_link, journal, rewards, switch, closed=closed, seconds=plan.seconds, stop=stop
+            clock,
+            amplifier_link,
+            board_link,
+            journal,
+            rewards,
+            switch,
+            sync=sync,
+            closed=closed,
+            seconds=plan.seconds,
+            stop=stop,
         )
         driver_clock.idle = loop.idle
 
@@ -93,9 +104,26 @@ def run_session(plan: Plan, clock: Clock | None = None, tell: Callable[[str], No
             failure = error
         finally:
             make_safe()
-        summary = summarise(journal, loop.press_samples, switch, acquisition.measured_rate_hz)
+        summary = summarise(journal, loop.press_samples, switch, acquisition.measured_rate_hz, board_info.sensors)
+        fits = {"amplifier": acquisition.clock_fit, "io": board.clock_fit, "sync": sync}
+        journal.writer.note("clocks", {name: fit.figures() for name, fit in fits.items() if fit})
         journal.writer.note("summary", asdict(summary))
     return summary.ended_by(failure or journal.writer.error)
+
+
+def _sync_fit(sync_input: int | None, stream: StreamInfo, board: BoardInfo) -> SyncFit | None:
+    if sync_input is None:
+        return None
+    if sync_input > stream.digital_inputs:
+        raise InputError(
+            f"sync_input is {sync_input}, but {stream.device} streams {stream.digital_inputs} digital inputs. "
+            "Choose one that it has; an Intan streams them with digital_input = true."
+        )
+    if not board.sync_output:
+        raise InputError(
+            'sync_input needs a board that sends edges. Under [io], set driver = "brainswitch" and sync_pin.'
+        )
+    return SyncFit(sync_input - 1, stream.rate_hz)
 
 
 def _reopen(board: Board[Any], first: BoardInfo) -> None:

@@ -5,7 +5,7 @@ from typing import Self
 
 from brainswitch.core.errors import BrainswitchError
 from brainswitch.core.replay import Outcome
-from brainswitch.session.journal import FaultRecord, Journal
+from brainswitch.session.journal import FaultRecord, Journal, line_label
 from brainswitch.session.switch import LiveSwitch
 
 
@@ -17,6 +17,7 @@ class Summary:
     measured_rate_hz: float
     presses: int
     rewards: int  # commanded
+    pellets: int | None  # seen by a sensor, if there is one
     refused: int
     faults: list[FaultRecord]
     outcomes: list[Outcome]  # each detector against its pedal
@@ -29,7 +30,11 @@ class Summary:
 
 
 def summarise(
-    journal: Journal, press_samples: dict[int, list[int]], switch: LiveSwitch | None, measured_rate_hz: float
+    journal: Journal,
+    press_samples: dict[int, list[int]],
+    switch: LiveSwitch | None,
+    measured_rate_hz: float,
+    sensors: int,
 ) -> Summary:
     duration_s = journal.samples / journal.rate_hz
     outcomes = (
@@ -52,6 +57,7 @@ def summarise(
         measured_rate_hz=measured_rate_hz,
         presses=sum(map(len, press_samples.values())),
         rewards=journal.counts["reward"],
+        pellets=sum(journal.counts[line_label("pellet", line)] for line in range(sensors)) if sensors else None,
         refused=journal.counts["refused"],
         faults=journal.faults,
         outcomes=outcomes,

@@ -17,6 +17,9 @@ from brainswitch.drivers.device import Device, Settings
 
 class AmplifierSettings(Settings):
     channel_names: list[str] | None = Field(None, description="New names for the channels, in order.")
+    sync_input: int | None = Field(
+        None, ge=1, description="The digital input, from 1, that the board's sync_pin feeds."
+    )
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from brainswitch.core.clock import Clock
 from brainswitch.core.errors import Fault
+from brainswitch.drivers.clock_fit import ClockFit
 from brainswitch.drivers.device import Device, Settings, SettingsT
 
 MAX_PEDALS = MAX_DISPENSERS = 4
@@ -35,15 +36,30 @@ class BoardInfo:
     dispensers: int
     cautions: tuple[str, ...] = ()  # said at start-up, such as what a crash would leave on
     identity: str = ""
+    sensors: int = 0  # of pellets
+    sync_output: bool = False
+
+
+class Stamp(NamedTuple):
+    """A time on a board's own clock. Those of different epochs cannot be compared."""
+
+    epoch: int
+    board_s: float
+
+
+EventName = Literal["press", "release", "pellet", "no-pellet", "sync"]
 
 
 class BoardEvent(NamedTuple):
-    kind: Literal["press", "release", "pellet"]
-    line: int  # which pedal or dispenser, from 0
+    kind: EventName
+    line: int  # which pedal or dispenser, from 0; for sync, the new level
     time_s: float  # on the host's clock; for a pedal, the first edge
+    stamp: Stamp | None = None
 
 
 class Board(Device[SettingsT]):
+    clock_fit: ClockFit | None = None  # if the board keeps time
+
     def __init__(self, settings: SettingsT, clock: Clock, limits: RewardLimits) -> None:
         super().__init__(settings, clock)
         self.limits = limits
@@ -55,10 +71,12 @@ class Board(Device[SettingsT]):
         May be called again after `close`.
         """
 
-    @property
-    def ready(self) -> bool:
+    def ready(self, dispenser: int) -> bool:
         """Whether an open board would act on `pulse` now."""
         return True
+
+    def resume(self) -> None:
+        """The operator has cleared a jam or refilled a hopper. Boards without sensors latch neither."""
 
     @abstractmethod
     def pulse(self, dispenser: int) -> None:

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Annotated, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from brainswitch.core.clock import Clock
 from brainswitch.core.errors import Fault, InputError
 from brainswitch.drivers.boards import firmata_protocol as protocol
 from brainswitch.drivers.boards.base import MAX_DISPENSERS, MAX_PEDALS, Board, BoardEvent, BoardInfo, RewardLimits
 from brainswitch.drivers.boards.debounce import Debouncer
+from brainswitch.drivers.boards.pins import ONE_OR_MANY, check_distinct
 from brainswitch.drivers.boards.pulse_timer import CAUTION, PulseTimer
 from brainswitch.drivers.device import LinkLostError, Settings
 from brainswitch.drivers.transports.serial_link import SerialLink
@@ -28,7 +29,7 @@ ACTIVE_LOW_CAUTION = (
 
 Pins = Annotated[
     list[Annotated[int, Field(strict=True, ge=0, le=127)]],
-    BeforeValidator(lambda pins: pins if isinstance(pins, list | tuple) else [pins]),
+    ONE_OR_MANY,
 ]
 
 
@@ -44,8 +45,7 @@ class FirmataSettings(Settings):
         for pin in pins:
             if pin in SERIAL_PINS:
                 raise ValueError(f"pin {pin} carries the serial link; choose another")
-            if pins.count(pin) > 1:
-                raise ValueError(f"pin {pin} is used twice; give each pedal and dispenser its own")
+        check_distinct(pins)
         if LED_PIN in self.dispenser_pin:
             raise ValueError(f"pin {LED_PIN} blinks at every reset, which would dispense; choose another")
         return self
@@ -129,12 +129,11 @@ class Firmata(Board[FirmataSettings]):
         pin = self.settings.dispenser_pin[dispenser]
         self._link.write(bytes([protocol.SET_LEVEL, pin, on == self.settings.active_high]))
 
-    @property
-    def ready(self) -> bool:
+    def ready(self, dispenser: int) -> bool:
         return bool(self._version)
 
     def pulse(self, dispenser: int) -> None:
-        if not self.ready:
+        if not self._version:
             raise LinkLostError(f"The board on {self._link.name} is not connected, so it gave no pulse.")
         self._pulses.start(dispenser)
 
@@ -169,7 +168,7 @@ class Firmata(Board[FirmataSettings]):
         return min(self._link.wake_at_s(), self._pulses.wake_at_s(), *settling_s)
 
     def close(self) -> None:
-        if self.ready:
+        if self._version:
             with suppress(LinkLostError):
                 for dispenser in range(len(self.settings.dispenser_pin)):
                     self._set_output(dispenser, False)

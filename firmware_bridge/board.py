@@ -1,0 +1,196 @@
+"""`driver = "brainswitch"`: a board that runs our firmware, and so times and limits its own pulses."""
+
+import math
+import secrets
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from brainswitch.core.clock import Clock
+from brainswitch.core.errors import Fault, InputError
+from brainswitch.drivers.boards.base import Board, BoardEvent, BoardInfo, EventName, RewardLimits
+from brainswitch.drivers.device import LinkLostError
+from brainswitch.firmware_bridge import faults, protocol
+from brainswitch.firmware_bridge.board_clock import BoardClock
+from brainswitch.firmware_bridge.link import HEARTBEAT_S, Answer, EventsLost, FirmwareLink
+from brainswitch.firmware_bridge.protocol import Event, EventKind, Result, Status, Type
+from brainswitch.firmware_bridge.settings import FirmwareSettings
+
+FRESH_S = 0.15  # a pulse is asked for again for no longer than this
+DOUBT_S = 0.35  # of silence, after which no pulse is asked for
+SILENCE_S = 3.0  # outlasts a boot loader
+HELD_S = 60.0  # no animal holds a pedal for this long
+
+_NAMES: dict[int, EventName] = {
+    EventKind.PRESS: "press",
+    EventKind.RELEASE: "release",
+    EventKind.PELLET: "pellet",
+    EventKind.NO_PELLET: "no-pellet",
+    EventKind.SYNC: "sync",
+}
+
+
+class FirmwareBoard(Board[FirmwareSettings]):
+    settings_type = FirmwareSettings
+
+    def __init__(self, settings: FirmwareSettings, clock: Clock, limits: RewardLimits) -> None:
+        super().__init__(settings, clock, limits)
+        self._link = FirmwareLink(settings.port, clock)
+        self._time = BoardClock()
+        self.clock_fit = self._time.fit
+        self._configuration = settings.configuration(limits)
+        # These three outlive a reconnection, and a power cut that empties the board's own ledger.
+        self._session = 1 + secrets.randbelow(2**32 - 1)  # an empty ledger holds 0
+        self._spent = 0  # pulses in doubt included
+        self._jammed: set[int] = set()
+
+        self._configured = self._armed = self._resuming = False
+        self._heard_s = self._polled_s = self._rested_at_s = -math.inf
+        self._silent_s = 0.0
+        self._stuck_at_s: dict[int, float] = {}  # for each pedal that is down
+        self._news: list[BoardEvent | Fault] = []
+
+    def open(self) -> BoardInfo:
+        with self.closed_on_error():
+            identity = self._link.open()
+            self.settings.check_against(identity)
+            self._time.restart()
+            before = self._link.command(Type.DISARM)  # shows the link whether the event numbers carry on
+            self._time.observe(before.time_us, self.clock.now_s())
+            while command := self._next_command():
+                status = self._link.command(*command)
+                if status.result != Result.DONE:
+                    raise InputError(self._refusal(status))
+                self._news += [*self._take_status(status), *self._take_success(status)]
+        self._polled_s = self.clock.now_s()
+        return BoardInfo(
+            device=f"brainswitch firmware on {identity.name}",
+            pedals=len(self.settings.pedal_pin),
+            dispensers=len(self.settings.dispenser_pin),
+            sensors=len(self.settings.sensor_pin),
+            sync_output=self.settings.sync_pin is not None,
+        )
+
+    def _next_command(self) -> tuple[Type, bytes] | None:
+        """The next step towards a board that is configured and armed."""
+        if not self._configured:
+            return Type.CONFIGURE, self._configuration.body(self._session, min(self._spent, self.limits.max_count))
+        if self._resuming:
+            return Type.RESUME, b""
+        return None if self._armed else (Type.ARM, protocol.arm_body(self._session))
+
+    def _refusal(self, status: Status) -> str:
+        return (
+            f"The board on {self._link.name} refused {Type(status.command).name}: "
+            f"{protocol.result_name(status.result)}. Check [io] and [reward] in the rig file."
+        )
+
+    def ready(self, dispenser: int) -> bool:
+        in_touch = self._rested_at_s <= self.clock.now_s() < self._heard_s + DOUBT_S
+        return self._armed and in_touch and not self._link.busy and dispenser not in self._jammed
+
+    def pulse(self, dispenser: int) -> None:
+        self._spent += 1
+        self._link.send(Type.PULSE, bytes([dispenser]), min(FRESH_S, self.limits.max_delay_s))
+
+    def resume(self) -> None:
+        self._resuming = True
+
+    def poll(self) -> list[BoardEvent | Fault]:
+        # Time in which this computer hung, and so asked nothing, is no silence of the board's.
+        now_s = self.clock.now_s()
+        self._silent_s += min(now_s - self._polled_s, 2 * HEARTBEAT_S)
+        self._polled_s = now_s
+        for news in self._link.poll():
+            match news:
+                case Status():
+                    self._news += self._take_status(news)
+                case Event():
+                    self._news += self._take_event(news)
+                case Answer():
+                    self._news += self._take_answer(news)
+                case EventsLost():
+                    self._news.append(faults.events_lost(news.count))
+        if self._silent_s > SILENCE_S:
+            raise LinkLostError(
+                f"The board on {self._link.name} has been silent for {SILENCE_S:g} s. Check its cable and its power."
+            )
+        # Never while a pulse is pending, so that none can reach a board that was reset or armed again since.
+        if not self._link.busy and (command := self._next_command()):
+            self._link.send(*command)
+        ready_news, self._news = self._news, []
+        return ready_news
+
+    def _take_status(self, status: Status) -> Iterator[Fault]:
+        if self._configured and not status.configured:
+            self._time.restart()
+            yield faults.RESET
+        self._heard_s, self._silent_s = self.clock.now_s(), 0.0
+        self._time.observe(status.time_us, self._heard_s)
+        self._configured = status.configured and status.session == self._session
+        self._armed = self._configured and status.armed
+        if self._configured:
+            self._spent = max(self._spent, status.spent)
+            yield from self._latch(status.jammed)
+            yield from self._watch_pedals(status.pedals_down)
+
+    def _latch(self, jammed: Sequence[int]) -> Iterator[Fault]:
+        for dispenser in set(jammed) - self._jammed:
+            self._jammed.add(dispenser)
+            yield faults.jam(dispenser, self.settings.max_misses)
+
+    def _watch_pedals(self, down: Sequence[int]) -> Iterator[Fault]:
+        self._stuck_at_s = {pedal: self._stuck_at_s.get(pedal, self._heard_s + HELD_S) for pedal in down}
+        for pedal in down:
+            if self._heard_s >= self._stuck_at_s[pedal]:
+                yield self._stuck(pedal, f"has been down for {HELD_S:g} s")
+
+    def _stuck(self, pedal: int, how: str) -> Fault:
+        self._stuck_at_s[pedal] = math.inf
+        return faults.pedal_stuck(self.settings.pedal_pin[pedal], how)
+
+    def _take_event(self, event: Event) -> Iterator[BoardEvent | Fault]:
+        if event.kind == EventKind.HOST_LOST:
+            self._armed = False
+            yield faults.HOST_LOST
+        elif event.kind == EventKind.JAM:
+            yield from self._latch([event.line])
+        elif event.kind in _NAMES:
+            stamp = self._time.stamp(event.time_us)
+            yield BoardEvent(_NAMES[event.kind], event.line, self._time.fit.to_host_s(stamp.board_s), stamp)
+
+    def _take_answer(self, answer: Answer) -> Iterator[Fault]:
+        status = answer.status
+        if status and status.result == Result.DONE:
+            yield from self._take_success(status)
+        elif answer.command.type != Type.PULSE:
+            if status and status.result != Result.UNCONFIGURED:
+                raise LinkLostError(self._refusal(status))
+        elif status and status.configured:
+            self._spent -= 1
+            yield faults.refused(answer.command.body[0], status.result)
+        else:  # perhaps the pulse itself browned the board out
+            yield faults.UNANSWERED
+
+    def _take_success(self, status: Status) -> Iterator[Fault]:
+        if status.command == Type.RESUME:
+            self._resuming, self._jammed = False, set()
+        if status.command == Type.CONFIGURE:
+            yield from (self._stuck(pedal, "was already down") for pedal in status.pedals_down)
+        if status.command in (Type.CONFIGURE, Type.PULSE) and status.spent:  # both start the board's interval
+            rested_s = self._time.stamp(status.time_us).board_s + self.limits.min_interval_s
+            self._rested_at_s = self._time.fit.to_host_s(rested_s)
+
+    def filenos(self) -> Sequence[int]:
+        return self._link.filenos()
+
+    def wake_at_s(self) -> float:
+        return self._link.wake_at_s()
+
+    def close(self) -> None:
+        was_configured, self._configured, self._armed = self._configured, False, False
+        try:
+            if was_configured:
+                with suppress(LinkLostError):  # without heartbeats, it disarms itself
+                    self._link.send(Type.DISARM)
+        finally:
+            self._link.close()

@@ -1,0 +1,88 @@
+"""The rig file's [io] table for our firmware."""
+
+import re
+from typing import Annotated, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from brainswitch.core.errors import InputError
+from brainswitch.drivers.boards.base import RewardLimits
+from brainswitch.drivers.boards.pins import ONE_OR_MANY, check_distinct
+from brainswitch.drivers.device import Settings
+from brainswitch.firmware_bridge.protocol import LINES, Configuration, Identity
+
+PORTS, PORT_PINS = "AB", 16
+
+
+def pin_number(pin: object) -> int:
+    if type(pin) is int and 0 <= pin < len(PORTS) * PORT_PINS:
+        return pin
+    if isinstance(pin, str) and (name := re.fullmatch(rf"P([{PORTS}])(1[0-5]|[0-9])", pin.upper())):
+        return PORTS.index(name[1]) * PORT_PINS + int(name[2])
+    raise ValueError('a pin is a number from 0 to 31, or on an STM32 a name from "PA0" to "PB15"')
+
+
+def _as_written(pin: object) -> object:
+    pin_number(pin)
+    return pin
+
+
+Pin = Annotated[int | str, PlainValidator(_as_written)]
+Pins = Annotated[list[Pin], ONE_OR_MANY]
+
+
+class FirmwareSettings(Settings):
+    port: str = Field(min_length=1, description="The board's serial port, such as /dev/ttyACM0 or COM4.")
+    pedal_pin: Pins = Field([2], max_length=LINES, description="A pin or a list; switches go to ground.")
+    dispenser_pin: Pins = Field([8], max_length=LINES, description="A pin or a list.")
+    sensor_pin: Pins = Field([], description="The pellet sensors' pins, in the order of the dispensers.")
+    sync_pin: Pin | None = Field(None, description="The output that is wired to the amplifier's sync_input.")
+    active_high: bool = Field(True, description="Whether a high level turns a dispenser on.")
+    sensor_active_high: bool = Field(False, description="Whether a pellet makes its sensor go high.")
+    debounce_ms: int = Field(10, ge=1, le=255, description="How long a pedal must be quiet before a change counts.")
+    pellet_timeout_s: float = Field(2.0, ge=0.1, le=25.5, description="How long a pellet may take to be seen.")
+    max_misses: int = Field(3, ge=1, le=255, description="Pulses in a row without a pellet that make a jam.")
+
+    @property
+    def _pins(self) -> dict[str, list[int | str]]:
+        return {
+            "pedal_pin": self.pedal_pin,
+            "sensor_pin": self.sensor_pin,
+            "dispenser_pin": self.dispenser_pin,
+            "sync_pin": [] if self.sync_pin is None else [self.sync_pin],
+        }
+
+    @model_validator(mode="after")
+    def _pins_make_sense(self) -> Self:
+        check_distinct([pin_number(pin) for pins in self._pins.values() for pin in pins])
+        if len(self.sensor_pin) > len(self.dispenser_pin):
+            raise ValueError("sensor_pin lists more pins than dispenser_pin; each sensor belongs to one dispenser")
+        return self
+
+    def check_against(self, board: Identity) -> None:
+        has_names = "stm32" in board.name.lower()  # an AVR has a PB3 too, and it is not pin 19
+        for key, pins in self._pins.items():
+            usable = board.input_pins if key in ("pedal_pin", "sensor_pin") else board.output_pins
+            for pin in pins:
+                if pin_number(pin) not in usable or (isinstance(pin, str) and not has_names):
+                    offered = (f"P{PORTS[n // PORT_PINS]}{n % PORT_PINS}" if has_names else str(n) for n in usable)
+                    raise InputError(
+                        f"The {board.name} on {self.port} cannot use pin {pin} as a {key}. "
+                        f"It offers: {', '.join(offered) or 'none'}."
+                    )
+
+    def configuration(self, limits: RewardLimits) -> Configuration:
+        return Configuration(
+            max_count=limits.max_count,
+            pulse_ms=limits.pulse_ms,
+            min_interval_s=limits.min_interval_s,
+            pellet_timeout_s=self.pellet_timeout_s,
+            debounce_ms=self.debounce_ms,
+            max_misses=self.max_misses,
+            dispensers_active_high=self.active_high,
+            sensors_active_high=self.sensor_active_high,
+            pedal_pins=[*map(pin_number, self.pedal_pin)],
+            dispenser_pins=[*map(pin_number, self.dispenser_pin)],
+            sensor_pins=[*map(pin_number, self.sensor_pin)],
+            sync_pin=None if self.sync_pin is None else pin_number(self.sync_pin),
+        )

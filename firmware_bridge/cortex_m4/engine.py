@@ -48,7 +48,7 @@ class CortexM4Engine(Engine):
             new_hops = cpu.call("push", self._counts_at, len(chunk), self._verdicts_at, self._scores_at)
             for table, address in (self.verdicts, self._verdicts_at), (self.scores_q16, self._scores_at):
                 rows = table[hops : hops + new_hops]
-                rows.flat = np.frombuffer(cpu.core.mem_read(address, rows.nbytes), rows.dtype)
+                rows[:] = np.frombuffer(cpu.core.mem_read(address, rows.nbytes), rows.dtype).reshape(rows.shape)
             hops += new_hops
         stream.any_fired = int(np.bitwise_or.reduce(self.verdicts["fired"][:hops]))
         if hops:

@@ -1,5 +1,6 @@
 import pytest
 
+from brainswitch.drivers.boards.base import BoardEvent
 from brainswitch.drivers.boards.debounce import Debouncer
 
 
@@ -20,7 +21,7 @@ def test_a_bouncing_press_counts_once_at_its_first_edge(bounces):
 def test_a_press_is_reported_without_waiting_for_the_line_to_settle():
     debouncer = Debouncer(3)
     debouncer.update(False, 0.0)
-    assert debouncer.update(True, 0.001) == [("press", 3, 0.001)]
+    assert debouncer.update(True, 0.001) == [BoardEvent("press", 3, 0.001)]
 
 
 def test_a_tap_shorter_than_the_settling_time_is_still_released():

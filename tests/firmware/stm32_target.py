@@ -57,7 +57,7 @@ class Stm32Target(Target):
         self._monitor, theirs = socket.socketpair()
         self._trace, trace_in = os.pipe()
         fcntl.fcntl(self._trace, fcntl.F_SETPIPE_SZ, 4096)
-        with theirs, open(trace_in, "wb") as stderr:
+        with theirs, os.fdopen(trace_in, "wb") as stderr:
             self._qemu = subprocess.Popen(
                 [*QEMU.split(), "-chardev", f"socket,id=monitor,fd={theirs.fileno()}", "-kernel", image],
                 stdin=subprocess.PIPE,
@@ -113,7 +113,8 @@ class Stm32Target(Target):
             if self._unsent:
                 with suppress(BlockingIOError):
                     self._unsent = self._unsent[os.write(self._qemu.stdin.fileno(), self._unsent) :]
-            assert select.select([self._trace], [], [], HUNG_AFTER_S)[0] and self._now_us < give_up_at_us, "it hangs"
+            assert select.select([self._trace], [], [], HUNG_AFTER_S)[0], "QEMU hangs"
+            assert self._now_us < give_up_at_us, "the board never did it"
             data = os.read(self._trace, 4096)
             assert data, "QEMU has stopped"
             lines, _, self._partial = (self._partial + data).rpartition(b"\n")

@@ -11,4 +11,5 @@ def test_no_upload_or_sample_command_trips_a_sanitizer_or_runs_a_damaged_program
     random_model(brain_like(4, 250, 3), 250, labels="abcde", threshold=0).program().tofile(tmp_path / "program")
 
     hops, *refusals = map(int, run(fuzz, tmp_path / "program", 600).split())
-    assert hops > 500 and min(refusals) > 10  # it got deep enough to matter
+    assert hops > 500
+    assert min(refusals) > 10

@@ -18,10 +18,12 @@ from brainswitch.firmware_bridge.link import FirmwareLink
 from brainswitch.firmware_bridge.protocol import Configuration, EventKind, Result, Type, arm_body
 from brainswitch.firmware_bridge.standalone import Message, Standalone
 from tests.firmware import codec
+from tests.firmware.host import Host
 from tests.firmware.stm32_target import Stm32Target
 from tests.models import SMALL, THESIS, brain_like, random_model
 
 RATE_HZ, SESSION, PULSE_MS = 250, 7, 20
+LATE_MS = 2  # under QEMU, SysTick ends a pulse, and wakes the core only about once a millisecond
 DISPENSERS = Stm32Target.dispenser_pins[:2]
 SIGNAL = brain_like(8, RATE_HZ, 2)
 DESIGN = replace(SMALL, bands_hz=(21, 34, 55), slow_band=False)
@@ -72,14 +74,9 @@ class Bench:
         os.close(self._slave)
 
 
-@pytest.fixture(scope="module")
-def image(tmp_path_factory):
-    return Stm32Target.build(tmp_path_factory.mktemp("stm32"))
-
-
 @pytest.fixture
-def bench(image):
-    with closing(Stm32Target(image)) as board, closing(Bench(board)) as bench:
+def bench(built):
+    with closing(Stm32Target(built("stm32f405"))) as board, closing(Bench(board)) as bench:
         yield bench
 
 
@@ -93,8 +90,23 @@ def assert_same_as_host(hops, model, signal):
 def test_the_watchdog_starts_first_and_is_fed_all_along(bench):
     bench.board.run(100_000)
     times_us, keys = zip(*bench.board.watchdog_keys, strict=True)
-    assert keys[:2] == (0xCCCC, 0x5555) and set(keys[2:]) == {0xAAAA}
+    assert keys[:2] == (0xCCCC, 0x5555)
+    assert set(keys[2:]) == {0xAAAA}
     assert np.diff([*times_us, bench.board.now_us]).max() < 10_000
+
+
+def test_a_pulse_ends_on_time_without_the_host_and_a_reset_drives_nothing(bench):
+    host = Host(bench.board)
+    host.start(pulse_us=500_000)
+    host.pulse()
+    host.wait(600_000)
+    host.pulse()
+    host.reset()
+    host.wait(600_000)
+    whole, cut = host.pulses()
+    assert 500_000 <= whole.width_us < 500_000 + 1000 * LATE_MS
+    assert cut.width_us is not None
+    assert bench.board.edges()[-1].level is None
 
 
 def test_the_board_scores_as_the_host_does_and_pulses_by_itself(bench):
@@ -106,7 +118,7 @@ def test_the_board_scores_as_the_host_does_and_pulses_by_itself(bench):
     rewarded, pulses = [label for hop in hops for label in hop.rewarded], bench.pulses()
     assert {"a", "c"} <= set(rewarded)  # there is no third dispenser, so "c" gets the last
     assert [pin for pin, _ in pulses] == [DISPENSERS[label != "a"] for label in rewarded]
-    assert all(PULSE_MS <= width_ms < PULSE_MS + 1 for _, width_ms in pulses)
+    assert all(PULSE_MS <= width_ms < PULSE_MS + LATE_MS for _, width_ms in pulses)
     assert [event.kind for event in bench.events] == [EventKind.PULSE] * len(rewarded)
 
 
@@ -136,7 +148,8 @@ def test_no_reward_while_disarmed_nor_for_a_window_after_a_gap_or_a_wild_sample(
     wild[3, 1] += 1e4
 
     detector = bench.start(EAGER, armed=False)
-    assert detector.push(before)[-1].detections and not bench.pulses()
+    assert detector.push(before)[-1].detections
+    assert not bench.pulses()
 
     bench.link.command(Type.ARM, arm_body(SESSION))
     detector.skip(3)

@@ -22,7 +22,8 @@ from tests.firmware.host import Host
 from tests.firmware.stm32_target import Stm32Target
 from tests.models import SMALL, THESIS, brain_like, random_model
 
-RATE_HZ, SESSION, PULSE_MS = 250, 7, 20
+RATE_HZ, SESSION, PULSE_MS = 250, 7, 2
+TURN_US = 5000  # each command takes at least this, so the least interval never spans two hops
 LATE_MS = 2  # under QEMU, SysTick ends a pulse, and wakes the core only about once a millisecond
 DISPENSERS = Stm32Target.dispenser_pins[:2]
 SIGNAL = brain_like(8, RATE_HZ, 2)
@@ -50,11 +51,11 @@ class Bench:
     def wait(self, readable, timeout_s):
         with suppress(BlockingIOError):
             self.board.send(os.read(self._master, 4096))
-        frames, self._partial = codec.decode(self._partial + self.board.run(5000))
+        frames, self._partial = codec.decode(self._partial + self.board.run(TURN_US))
         os.write(self._master, b"".join(codec.encode(frame) for frame in frames if not self.loses(frame)))
 
     def start(self, model, armed=True):
-        limits = Configuration(pulse_ms=PULSE_MS, min_interval_s=0.021, heartbeat_timeout_s=5)
+        limits = Configuration(pulse_ms=PULSE_MS, min_interval_s=0.0025, heartbeat_timeout_s=5)
         body = replace(limits, dispenser_pins=DISPENSERS).body(SESSION)
         assert self.link.command(Type.CONFIGURE, body).result == Result.DONE
         detector = Standalone(self.link, self.identity, model, self.events.append)
@@ -64,7 +65,7 @@ class Bench:
 
     def pulses(self):
         """The pin and width in milliseconds of each."""
-        self.board.run(2000 * PULSE_MS)
+        self.wait((), 0)
         edges = pairwise(self.board.edges())
         return [(on.pin, (off.time_us - on.time_us) / 1000) for on, off in edges if on.level]
 

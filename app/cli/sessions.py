@@ -46,9 +46,10 @@ def summary_json(summary: "Summary") -> dict[str, Any]:
 def summary_text(summary: "Summary") -> list[str]:
     from brainswitch.cli.outcomes import outcomes_text
 
+    seen = "" if summary.pellets is None else f" ({summary.pellets} pellets seen)"
     return [
         f"Recorded {summary.duration_s:.1f} s ({summary.samples} samples, {summary.lost_samples} lost): "
-        f"{summary.presses} presses, {summary.rewards} rewards, {summary.refused} refused, "
+        f"{summary.presses} presses, {summary.rewards} rewards{seen}, {summary.refused} refused, "
         f"{len(summary.faults)} faults.",
         *outcomes_text(summary.outcomes),
     ]

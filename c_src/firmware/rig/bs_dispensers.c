@@ -1,29 +1,24 @@
 /* Pulses, the limits on them, and whether pellets follow. */
+#include <stddef.h>
+
 #include "bs_parts.h"
 
 static uint32_t seal_of(const bs_ledger *ledger)
 {
-    uint8_t bytes[7];
-    bs_put32(bytes, ledger->session);
-    bs_put16(bytes + 4, ledger->spent);
-    bytes[6] = ledger->jammed;
-    return bs_crc32(0, bytes, sizeof bytes);
+    return bs_crc32(0, (const uint8_t *)ledger, offsetof(bs_ledger, jammed) + 1);
 }
 
-static void write_ledger(bs_ledger *ledger, uint32_t session, uint16_t spent, uint8_t jammed)
-{
-    *ledger = (bs_ledger){session, spent, jammed, 0};
-    ledger->seal = seal_of(ledger);
-}
+static void reseal(bs_ledger *ledger) { ledger->seal = seal_of(ledger); }
 
-static void set_jammed(bs_ledger *ledger, uint8_t jammed)
+static void open_ledger(bs_ledger *ledger, uint32_t session)
 {
-    write_ledger(ledger, ledger->session, ledger->spent, jammed);
+    *ledger = (bs_ledger){.session = session};
+    reseal(ledger);
 }
 
 void bs_ledger_recover(bs_ledger *ledger)
 {
-    if (ledger->seal != seal_of(ledger)) write_ledger(ledger, 0, 0, 0);
+    if (ledger->seal != seal_of(ledger)) open_ledger(ledger, 0);
 }
 
 static bool on_level(const bs_rig *rig) { return !(rig->config.polarity & BS_DISPENSERS_ACTIVE_LOW); }
@@ -34,33 +29,44 @@ void bs_dispensers_stop(bs_rig *rig)
         bs_set_pin(rig, rig->config.dispenser_pin[line], on_level(rig) ? BS_PIN_LOW : BS_PIN_HIGH);
 }
 
+static void latch_any_jam(bs_rig *rig, uint8_t line)
+{
+    bs_ledger *ledger = rig->ledger;
+    if (ledger->unconfirmed[line] < rig->config.max_misses || ledger->jammed & bs_line_bit(line)) return;
+    ledger->jammed |= bs_line_bit(line);
+    reseal(ledger);
+    bs_rig_report(rig, BS_EVENT_JAM, line, bs_now_us(rig));
+}
+
 /* Within a session the count only rises. The host's figure covers a power cut, which empties the ledger. */
 void bs_dispensers_start(bs_rig *rig, uint32_t session, uint16_t spent)
 {
     bs_ledger *ledger = rig->ledger;
-    const bool continues = session == ledger->session;
-    write_ledger(ledger, session, continues && ledger->spent > spent ? ledger->spent : spent,
-                 continues ? ledger->jammed : 0);
+    bs_dispensers_stop(rig);
+    if (session != ledger->session) open_ledger(ledger, session);
+    if (spent > ledger->spent) ledger->spent = spent;
+    reseal(ledger);
 
     if (ledger->spent > 0 && !rig->resting) { /* a reset may have hidden how recent the last pulse was */
         rig->resting = true;
         rig->rest_began_us = bs_now_us(rig);
     }
     rig->pellets_awaited = 0;
-    for (uint8_t line = 0; line < BS_LINES && !continues; line++) rig->misses[line] = 0;
-    bs_dispensers_stop(rig);
+    for (uint8_t line = 0; line < BS_LINES; line++) latch_any_jam(rig, line); /* a stalled motor resets boards */
 }
 
 void bs_dispensers_resume(bs_rig *rig)
 {
-    set_jammed(rig->ledger, 0);
-    for (uint8_t line = 0; line < BS_LINES; line++) rig->misses[line] = 0;
+    rig->ledger->jammed = 0;
+    for (uint8_t line = 0; line < BS_LINES; line++) rig->ledger->unconfirmed[line] = 0;
+    reseal(rig->ledger);
 }
 
 void bs_dispensers_saw_pellet(bs_rig *rig, uint8_t line, uint32_t time_us)
 {
     rig->pellets_awaited &= (uint8_t)~bs_line_bit(line);
-    rig->misses[line] = 0;
+    rig->ledger->unconfirmed[line] = 0;
+    reseal(rig->ledger);
     bs_rig_report(rig, BS_EVENT_PELLET, line, time_us);
 }
 
@@ -69,10 +75,7 @@ static void give_up_on_pellet(bs_rig *rig, uint8_t line)
 {
     rig->pellets_awaited &= (uint8_t)~bs_line_bit(line);
     bs_rig_report(rig, BS_EVENT_NO_PELLET, line, bs_now_us(rig));
-    if (++rig->misses[line] >= rig->config.max_misses) {
-        set_jammed(rig->ledger, rig->ledger->jammed | bs_line_bit(line));
-        bs_rig_report(rig, BS_EVENT_JAM, line, bs_now_us(rig));
-    }
+    latch_any_jam(rig, line);
 }
 
 void bs_dispensers_poll(bs_rig *rig)
@@ -99,11 +102,15 @@ bs_result bs_rig_reward(bs_rig *rig, uint8_t line)
     if (ledger->jammed & bs_line_bit(line)) return BS_JAMMED;
 
     /* Booked first: starting the motor is what browns a board out. */
-    write_ledger(ledger, ledger->session, (uint16_t)(ledger->spent + 1), ledger->jammed);
+    ledger->spent++;
+    if (c->sensor_pin[line] != BS_NO_PIN) {
+        ledger->unconfirmed[line]++;
+        rig->pellets_awaited |= bs_line_bit(line);
+    }
+    reseal(ledger);
     rig->board->pulse(rig->board->context, c->dispenser_pin[line], on_level(rig), c->pulse_us);
     rig->resting = true;
     rig->rest_began_us = rig->pulse_began_us[line] = bs_now_us(rig);
-    if (c->sensor_pin[line] != BS_NO_PIN) rig->pellets_awaited |= bs_line_bit(line);
     bs_rig_report(rig, BS_EVENT_PULSE, line, rig->rest_began_us);
     return BS_DONE;
 }

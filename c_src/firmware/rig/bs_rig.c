@@ -112,12 +112,13 @@ static bs_result obey_once(bs_rig *rig, const bs_message *command)
     const bool opens_session =
         command->type == BS_CONFIGURE && command->length >= 4 && bs_get32(command->body) != rig->ledger->session;
     if (rig->configured && !opens_session) {
-        if (ahead == 0) return rig->last_result;
-        if (ahead >= 0x8000) return BS_STALE_NUMBER;
+        if (ahead == 0 && command->type == rig->last_type) return rig->last_result;
+        if (ahead == 0 || ahead >= 0x8000) return BS_STALE_NUMBER;
     }
     const bs_result result = obey(rig, command);
     if (result == BS_DONE || !opens_session) {
         rig->last_number = command->number;
+        rig->last_type = command->type;
         rig->last_result = result;
     }
     return result;

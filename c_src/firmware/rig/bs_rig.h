@@ -25,6 +25,7 @@ typedef struct {
 typedef struct {
     uint32_t session;
     uint16_t spent;
+    uint8_t unconfirmed[BS_LINES]; /* pulses since each dispenser's last pellet */
     uint8_t jammed; /* bit n: dispenser n */
     uint32_t seal;  /* tells a ledger from what RAM holds after power-up */
 } bs_ledger;
@@ -58,6 +59,7 @@ struct bs_rig {
 
     bs_frame_parser parser;
     uint16_t last_number;
+    uint8_t last_type;
     bs_result last_result;
     uint32_t heartbeat_us;
 
@@ -72,7 +74,7 @@ struct bs_rig {
 
     bool resting; /* the least interval is running */
     uint32_t rest_began_us, pulse_began_us[BS_LINES];
-    uint8_t pellets_awaited, misses[BS_LINES];
+    uint8_t pellets_awaited;
 
     bool sync_level;
     uint8_t sync_pattern;

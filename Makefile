@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := pyproject.toml setup.py $(shell find c_src -name '*.[ch]' -o -name '*.py')
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test toolchains lint bench clean
 
 demo: .venv/installed
 	$(BIN)/brainswitch demo
 
-test: lint
+test: toolchains lint
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+
+toolchains:
+	@.ci/toolchains
 
 # mypy and import-linter cannot follow setup.py's folder mapping, so they get a tree of links.
 lint: .venv/dev-installed

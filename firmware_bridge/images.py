@@ -19,15 +19,18 @@ class Tool:
     apt: str
     brew: str
 
-    def run(self, *arguments: str | Path) -> str:
-        """Return what the tool prints on stdout."""
+    def find(self) -> str:
         if not (path := shutil.which(self.name)):
             raise InputError(
                 f"{self.name} is not installed, or not on PATH. On Debian or Ubuntu, run: "
                 f"sudo apt-get install {self.apt}\nOn macOS, run: brew install {self.brew}"
             )
+        return path
+
+    def run(self, *arguments: str | Path) -> str:
+        """Return what the tool prints on stdout."""
         done = subprocess.run(
-            [path, *arguments], stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+            [self.find(), *arguments], stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
         )
         if done.returncode:
             raise ToolError(f"{self.name} failed with status {done.returncode}:\n{done.stdout}{done.stderr}".strip())

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from brainswitch import __version__
-from brainswitch.cli import models, recordings, sessions, simulation
+from brainswitch.cli import firmware, models, recordings, sessions, simulation
 from brainswitch.cli.output import print_error
 from brainswitch.core.errors import BrainswitchError
 
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 for command in (simulation.demo, sessions.record, models.calibrate, models.replay, sessions.run, recordings.info):
     app.command()(command)
+app.add_typer(firmware.firmware_app, name="firmware")
 
 
 def _show_version(asked: bool) -> None:

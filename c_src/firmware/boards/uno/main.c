@@ -1,0 +1,82 @@
+#include <avr/interrupt.h>
+#include <avr/wdt.h>
+
+#include "bs_rig.h"
+#include "uno.h"
+
+#define HEADER_PINS UINT32_C(0xFFFFC) /* 2 to 19: the serial port has 0 and 1 */
+#define LED_PIN (UINT32_C(1) << 13)   /* the bootloader blinks it, which would work a dispenser */
+#define BYTES_PER_PASS 16             /* two commands at most, so a flood cannot starve the watchdog */
+
+static bs_rig rig;
+static bs_ledger ledger __attribute__((section(".noinit")));
+static volatile bool sense_owed, sense_held;
+
+/* After it has reset the chip, the watchdog runs on at its shortest period. Stop it before the C start-up. */
+__attribute__((naked, used, section(".init3"))) static void stop_watchdog(void)
+{
+    MCUSR = 0;
+    wdt_disable();
+}
+
+/* Entered and left with interrupts off. It senses with them on, since 1% of the shortest pulse is only
+ * 160 cycles, and a bouncing pedal must not keep the timer waiting. */
+static void sense_what_is_owed(void)
+{
+    sense_held = true;
+    while (sense_owed) {
+        sense_owed = false;
+        sei();
+        bs_rig_sense(&rig);
+        cli();
+    }
+    sense_held = false;
+}
+
+ISR(PCINT0_vect)
+{
+    sense_owed = true;
+    if (!sense_held) sense_what_is_owed();
+}
+ISR(PCINT1_vect, ISR_ALIASOF(PCINT0_vect));
+ISR(PCINT2_vect, ISR_ALIASOF(PCINT0_vect));
+
+static void hold_sensing(void *context, bool held)
+{
+    (void)context;
+    cli();
+    if (held)
+        sense_held = true;
+    else
+        sense_what_is_owed();
+    sei();
+}
+
+static const bs_board uno = {
+    .name = "uno",
+    .input_pins = HEADER_PINS,
+    .output_pins = HEADER_PINS & ~LED_PIN,
+    .now_us = clock_now_us,
+    .read_pins = pins_read,
+    .set_pin = pins_set,
+    .pulse = pins_pulse,
+    .hold_interrupts = hold_sensing,
+    .send = uart_send,
+};
+
+int main(void)
+{
+    wdt_enable(WDTO_120MS);
+    bs_rig_init(&rig, &uno, &ledger);
+    clock_start();
+    uart_start();
+    PCICR = _BV(PCIE0) | _BV(PCIE1) | _BV(PCIE2);
+    sei();
+
+    for (;;) {
+        uint8_t byte;
+        for (uint8_t count = 0; count < BYTES_PER_PASS && uart_take(&byte); count++) bs_rig_receive(&rig, byte);
+        bs_rig_poll(&rig);
+        wdt_reset();
+    }
+}

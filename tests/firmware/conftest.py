@@ -1,0 +1,27 @@
+from contextlib import closing
+from functools import cache
+
+import pytest
+
+from tests.firmware.chip_target import ChipTarget
+from tests.firmware.host import Host
+from tests.firmware.stm32_target import Stm32Target
+from tests.firmware.uno_target import UnoTarget
+
+TARGETS = {"host": ChipTarget, "uno": UnoTarget, "stm32f405": Stm32Target}
+
+
+@pytest.fixture(scope="session")
+def built(tmp_path_factory):
+    return cache(lambda name: TARGETS[name].build(tmp_path_factory.mktemp(name)))
+
+
+@pytest.fixture(params=TARGETS)
+def target(request, built):
+    with closing(TARGETS[request.param](built(request.param))) as target:
+        yield target
+
+
+@pytest.fixture
+def host(target):
+    return Host(target)

@@ -109,3 +109,15 @@ def test_serial_pins_are_refused_and_the_led_pin_is_only_an_input(host):
     host.hold(13, False, 10 * MS)
     host.hold(19, False, 10 * MS)
     assert [event.line for event in host.events(Kind.PRESS)] == [0, 1]
+
+
+@pytest.mark.xfail(strict=True, reason="a reset between writing the ledger and sealing it empties it")
+def test_reset_at_any_moment_of_a_pulse_command_keeps_the_count(host):
+    for session, delay_us in enumerate(range(1000, 2000, 20), start=1):
+        host.start(session, spent=3)
+        host.wait(3 * MS)
+        host.target.send(encode(host.numbered(link.PULSE, b"\0")))
+        host.wait(delay_us)
+        host.reset()
+        assert host.heartbeat().spent in (3, 4), delay_us
+    assert 0 < len(host.pulses()) < session  # the resets fell on both sides of the pulse's start

@@ -1,0 +1,66 @@
+"""The real driver and the real Uno image, joined by a pty."""
+
+import select
+from contextlib import closing
+
+import pytest
+
+from brainswitch.core.errors import Fault
+from brainswitch.drivers.boards.base import RewardLimits
+from brainswitch.firmware_bridge.board import FirmwareBoard
+from brainswitch.firmware_bridge.settings import FirmwareSettings
+from brainswitch.hil.endpoints import PtyEndpoint
+
+PEDAL, SENSOR, DISPENSER = 2, 4, 8
+
+
+class Bench(PtyEndpoint):
+    """The driver's port and its clock: the board runs while the driver waits."""
+
+    def __init__(self, uno):
+        super().__init__()
+        self._uno = uno
+
+    def now_s(self):
+        return self._uno.now_us / 1e6
+
+    def wait(self, readable, timeout_s):
+        self._uno.send(self.receive())
+        if answer := self._uno.run(500):
+            self.send(answer)
+            select.select(readable, (), (), 1)  # the kernel takes real time to pass it on
+
+
+@pytest.mark.parametrize("target", ["uno"], indirect=True)
+def test_driver_hears_a_press_gives_a_pellet_and_outlives_a_reset(target):
+    news = []
+
+    def serve_until(condition):
+        while not condition():
+            assert bench.now_s() < 5, news
+            bench.wait(board.filenos(), 0)
+            news.extend(board.poll())
+
+    def names():
+        return [each.id if isinstance(each, Fault) else each.kind for each in news]
+
+    with closing(Bench(target)) as bench:
+        settings = FirmwareSettings(port=bench.port, pedal_pin=PEDAL, sensor_pin=SENSOR, dispenser_pin=DISPENSER)
+        with closing(FirmwareBoard(settings, bench, RewardLimits(min_interval_s=0.1))) as board:
+            assert board.open().device.endswith("uno")
+            pressed_s = bench.now_s()
+            target.set_input(PEDAL, False)
+            serve_until(lambda: news and board.ready(0))
+            board.pulse(0)
+            serve_until(lambda: len(target.edges()) == 3)
+            target.set_input(SENSOR, False)
+            serve_until(lambda: "pellet" in names())
+            target.set_input(PEDAL, True)
+            target.reset()
+            serve_until(lambda: "controller-reset" in names() and board.ready(0))
+
+    _, on, off, *after_reset = target.edges()
+    assert names() == ["press", "pellet", "controller-reset"]
+    assert news[0].time_s == pytest.approx(pressed_s, abs=0.005)
+    assert (on.pin, off.time_us - on.time_us) == (DISPENSER, pytest.approx(50_000, rel=0.01))
+    assert not any(edge.level for edge in after_reset)

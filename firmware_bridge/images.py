@@ -9,6 +9,7 @@ from importlib import resources
 from pathlib import Path
 
 from brainswitch.core.errors import BrainswitchError, InputError, suggest
+from brainswitch.core.storage import check_target
 
 COMMON_FLAGS = "-std=c99 -Wall -Wextra -ffunction-sections -fdata-sections -Wl,--gc-sections"
 
@@ -95,7 +96,7 @@ def find_board(name: str) -> Board:
     return BOARDS[name]
 
 
-def build_image(name: str, folder: Path, extra_flags: Sequence[str] = ()) -> Image:
+def build_image(name: str, folder: Path, extra_flags: Sequence[str] = (), *, force: bool = False) -> Image:
     """Write brainswitch-NAME.elf, and the .hex or .bin, into `folder`. A failed build leaves it as it was."""
     board = find_board(name)
     if folder.exists() and not folder.is_dir():
@@ -103,6 +104,8 @@ def build_image(name: str, folder: Path, extra_flags: Sequence[str] = ()) -> Ima
     with tempfile.TemporaryDirectory() as scratch:
         elf = Path(scratch, f"brainswitch-{name}.elf")
         binary = elf.with_suffix(board.suffix)
+        for file in elf, binary:
+            check_target(folder / file.name, force=force)
         flags = [*COMMON_FLAGS.split(), *board.flags.split(), *extra_flags]
         board.toolchain.run("gcc", *flags, *_inputs(board), "-lgcc", "-o", elf)
         board.toolchain.run("objcopy", "-O", "ihex" if board.suffix == ".hex" else "binary", elf, binary)

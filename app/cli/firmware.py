@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from brainswitch.cli.options import AsJson
+from brainswitch.cli.models import header
+from brainswitch.cli.options import AsJson, Force
 from brainswitch.cli.output import finish, tell
 
 firmware_app = Typer(no_args_is_help=True, rich_markup_mode=None, help="Build the firmware, or put it on a board.")
@@ -16,13 +17,14 @@ BoardName = Annotated[str, Argument(metavar="BOARD", help="uno or stm32f405.")]
 @firmware_app.command()
 def build(
     board: BoardName,
-    out: Annotated[Path, Option(metavar="DIR", help="Where to write the images; older ones are replaced.")] = Path(),
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write the images.")] = Path(),
+    force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Compile a board's image, and say how much of its memory that takes."""
     from brainswitch.firmware_bridge.images import BOARDS, build_image
 
-    image = build_image(board, out)
+    image = build_image(board, out, force=force)
     files = {"elf": str(image.elf), "binary": str(image.binary)}
     finish(
         as_json,
@@ -52,3 +54,6 @@ def flash(
         {"board": board, "port": port, "flash_bytes": image.flash_bytes},
         [f'Flashed {image.flash_bytes:,} bytes. In the rig file, under [io], set driver = "brainswitch".'],
     )
+
+
+firmware_app.command()(header)

@@ -206,6 +206,16 @@ def test_missing_pellets_latch_a_jam_until_resume(host):
     assert pulse_count(host, 1) == 3
 
 
+def test_a_motor_that_resets_the_board_each_time_still_latches_a_jam(host):
+    sensors = host.target.sensor_pins
+    for _ in range(2):
+        host.start(sensors=sensors, pellet_timeout_ms=5000)
+        assert host.pulse_when_rested() == Result.DONE
+        host.reset()
+    host.start(sensors=sensors)
+    assert host.pulse_when_rested() == Result.JAMMED
+
+
 def test_sync_edges_are_reported_and_unevenly_spaced(host):
     host.start(sync=host.target.sync_pin)
     host.wait(1300 * MS)

@@ -111,7 +111,6 @@ def test_serial_pins_are_refused_and_the_led_pin_is_only_an_input(host):
     assert [event.line for event in host.events(Kind.PRESS)] == [0, 1]
 
 
-@pytest.mark.xfail(strict=True, reason="a reset between writing the ledger and sealing it empties it")
 def test_reset_at_any_moment_of_a_pulse_command_keeps_the_count(host):
     for session, delay_us in enumerate(range(1000, 2000, 20), start=1):
         host.start(session, spent=3)

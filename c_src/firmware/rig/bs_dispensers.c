@@ -3,22 +3,25 @@
 
 #include "bs_parts.h"
 
-static uint32_t seal_of(const bs_ledger *ledger)
+static uint32_t seal_of(const bs_account *account)
 {
-    return bs_crc32(0, (const uint8_t *)ledger, offsetof(bs_ledger, jammed) + 1);
+    return bs_crc32(0, (const uint8_t *)account, offsetof(bs_account, jammed) + 1);
 }
 
-static void reseal(bs_ledger *ledger) { ledger->seal = seal_of(ledger); }
-
-static void open_ledger(bs_ledger *ledger, uint32_t session)
+static void save_account(bs_rig *rig)
 {
-    *ledger = (bs_ledger){.session = session};
-    reseal(ledger);
+    rig->account.seal = seal_of(&rig->account);
+    rig->ledger->copy[0] = rig->account;
+    rig->ledger->copy[1] = rig->account;
 }
 
-void bs_ledger_recover(bs_ledger *ledger)
+void bs_dispensers_recover(bs_rig *rig)
 {
-    if (ledger->seal != seal_of(ledger)) open_ledger(ledger, 0);
+    bs_account *account = &rig->account;
+    *account = rig->ledger->copy[0];
+    if (account->seal != seal_of(account)) *account = rig->ledger->copy[1];
+    if (account->seal != seal_of(account)) *account = (bs_account){.session = 0};
+    save_account(rig);
 }
 
 static bool on_level(const bs_rig *rig) { return !(rig->config.polarity & BS_DISPENSERS_ACTIVE_LOW); }
@@ -31,23 +34,23 @@ void bs_dispensers_stop(bs_rig *rig)
 
 static void latch_any_jam(bs_rig *rig, uint8_t line)
 {
-    bs_ledger *ledger = rig->ledger;
-    if (ledger->unconfirmed[line] < rig->config.max_misses || ledger->jammed & bs_line_bit(line)) return;
-    ledger->jammed |= bs_line_bit(line);
-    reseal(ledger);
+    bs_account *account = &rig->account;
+    if (account->unconfirmed[line] < rig->config.max_misses || account->jammed & bs_line_bit(line)) return;
+    account->jammed |= bs_line_bit(line);
+    save_account(rig);
     bs_rig_report(rig, BS_EVENT_JAM, line, bs_now_us(rig));
 }
 
 /* Within a session the count only rises. The host's figure covers a power cut, which empties the ledger. */
 void bs_dispensers_start(bs_rig *rig, uint32_t session, uint16_t spent)
 {
-    bs_ledger *ledger = rig->ledger;
+    bs_account *account = &rig->account;
     bs_dispensers_stop(rig);
-    if (session != ledger->session) open_ledger(ledger, session);
-    if (spent > ledger->spent) ledger->spent = spent;
-    reseal(ledger);
+    if (session != account->session) *account = (bs_account){.session = session};
+    if (spent > account->spent) account->spent = spent;
+    save_account(rig);
 
-    if (ledger->spent > 0 && !rig->resting) { /* a reset may have hidden how recent the last pulse was */
+    if (account->spent > 0 && !rig->resting) { /* a reset may have hidden how recent the last pulse was */
         rig->resting = true;
         rig->rest_began_us = bs_now_us(rig);
     }
@@ -57,16 +60,16 @@ void bs_dispensers_start(bs_rig *rig, uint32_t session, uint16_t spent)
 
 void bs_dispensers_resume(bs_rig *rig)
 {
-    rig->ledger->jammed = 0;
-    for (uint8_t line = 0; line < BS_LINES; line++) rig->ledger->unconfirmed[line] = 0;
-    reseal(rig->ledger);
+    rig->account.jammed = 0;
+    for (uint8_t line = 0; line < BS_LINES; line++) rig->account.unconfirmed[line] = 0;
+    save_account(rig);
 }
 
 void bs_dispensers_saw_pellet(bs_rig *rig, uint8_t line, uint32_t time_us)
 {
     rig->pellets_awaited &= (uint8_t)~bs_line_bit(line);
-    rig->ledger->unconfirmed[line] = 0;
-    reseal(rig->ledger);
+    rig->account.unconfirmed[line] = 0;
+    save_account(rig);
     bs_rig_report(rig, BS_EVENT_PELLET, line, time_us);
 }
 
@@ -91,23 +94,24 @@ void bs_dispensers_poll(bs_rig *rig)
 bs_result bs_rig_reward(bs_rig *rig, uint8_t line)
 {
     const bs_config *c = &rig->config;
-    bs_ledger *ledger = rig->ledger;
+    bs_account *account = &rig->account;
     bs_rig_poll(rig); /* time-outs that are due come first */
 
     if (!rig->armed) return BS_DISARMED;
     if (line >= BS_LINES || c->dispenser_pin[line] == BS_NO_PIN) return BS_BAD_PIN;
-    if (ledger->spent >= c->max_count) return BS_BUDGET_SPENT;
+    if (account->spent >= c->max_count) return BS_BUDGET_SPENT;
     if (rig->resting) return BS_TOO_SOON;
     if (rig->pellets_awaited & bs_line_bit(line)) give_up_on_pellet(rig, line);
-    if (ledger->jammed & bs_line_bit(line)) return BS_JAMMED;
+    if (account->jammed & bs_line_bit(line)) return BS_JAMMED;
 
     /* Booked first: starting the motor is what browns a board out. */
-    ledger->spent++;
+    account->spent++;
     if (c->sensor_pin[line] != BS_NO_PIN) {
-        ledger->unconfirmed[line]++;
+        account->unconfirmed[line]++;
+        rig->beams_blanked &= (uint8_t)~bs_line_bit(line); /* or a quick pellet would pass for the last one */
         rig->pellets_awaited |= bs_line_bit(line);
     }
-    reseal(ledger);
+    save_account(rig);
     rig->board->pulse(rig->board->context, c->dispenser_pin[line], on_level(rig), c->pulse_us);
     rig->resting = true;
     rig->rest_began_us = rig->pulse_began_us[line] = bs_now_us(rig);

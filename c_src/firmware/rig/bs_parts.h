@@ -21,11 +21,11 @@ void bs_inputs_start(bs_rig *);
 void bs_inputs_poll(bs_rig *);
 
 /* bs_dispensers.c */
+void bs_dispensers_recover(bs_rig *);
 void bs_dispensers_start(bs_rig *, uint32_t session, uint16_t spent);
 void bs_dispensers_stop(bs_rig *);
 void bs_dispensers_resume(bs_rig *);
 void bs_dispensers_saw_pellet(bs_rig *, uint8_t line, uint32_t time_us);
 void bs_dispensers_poll(bs_rig *);
-void bs_ledger_recover(bs_ledger *);
 
 #endif

@@ -23,10 +23,10 @@ static void send_status(const bs_rig *rig, const bs_message *command, bs_result 
     body[1] = (uint8_t)result;
     body[2] = (uint8_t)((rig->configured ? BS_STATE_CONFIGURED : 0) | (rig->armed ? BS_STATE_ARMED : 0));
     body[3] = rig->pedals_down;
-    body[4] = rig->ledger->jammed;
+    body[4] = rig->account.jammed;
     bs_put32(body + 5, bs_now_us(rig));
-    bs_put32(body + 9, rig->ledger->session);
-    bs_put16(body + 13, rig->ledger->spent);
+    bs_put32(body + 9, rig->account.session);
+    bs_put16(body + 13, rig->account.spent);
     bs_put16(body + 15, rig->next_event);
     bs_put16(body + 17, rig->parser.damaged);
     bs_frame_send(rig->board, BS_STATUS, command->number, body, sizeof body);
@@ -71,6 +71,7 @@ static bs_result configure(bs_rig *rig, const bs_message *command)
     disarm(rig);
     if (result != BS_DONE) return result;
 
+    if (rig->configured) bs_set_pin(rig, rig->config.sync_pin, BS_PIN_LOW);
     rig->config = config; /* outputs of an earlier configuration stay at their idle level */
     rig->configured = true;
     bs_dispensers_start(rig, bs_get32(command->body), bs_get16(command->body + 4));
@@ -87,7 +88,7 @@ static bs_result obey(bs_rig *rig, const bs_message *command)
     if (!rig->configured) return BS_UNCONFIGURED;
     switch (command->type) {
     case BS_ARM:
-        if (command->length != 4 || bs_get32(command->body) != rig->ledger->session) return BS_MALFORMED;
+        if (command->length != 4 || bs_get32(command->body) != rig->account.session) return BS_MALFORMED;
         rig->armed = true;
         rig->heartbeat_us = bs_now_us(rig);
         return BS_DONE;
@@ -110,7 +111,7 @@ static bs_result obey_once(bs_rig *rig, const bs_message *command)
 {
     const uint16_t ahead = (uint16_t)(command->number - rig->last_number);
     const bool opens_session =
-        command->type == BS_CONFIGURE && command->length >= 4 && bs_get32(command->body) != rig->ledger->session;
+        command->type == BS_CONFIGURE && command->length >= 4 && bs_get32(command->body) != rig->account.session;
     if (rig->configured && !opens_session) {
         if (ahead == 0 && command->type == rig->last_type) return rig->last_result;
         if (ahead == 0 || ahead >= 0x8000) return BS_STALE_NUMBER;
@@ -164,5 +165,5 @@ void bs_rig_poll(bs_rig *rig)
 void bs_rig_init(bs_rig *rig, const bs_board *board, bs_ledger *ledger)
 {
     *rig = (bs_rig){.board = board, .ledger = ledger};
-    bs_ledger_recover(ledger);
+    bs_dispensers_recover(rig);
 }

@@ -21,13 +21,18 @@ typedef struct {
     uint8_t pedal_pin[BS_LINES], dispenser_pin[BS_LINES], sensor_pin[BS_LINES], sync_pin;
 } bs_config;
 
-/* Lives in RAM that start-up code leaves alone, so that a reset refills no budget and clears no jam. */
 typedef struct {
     uint32_t session;
     uint16_t spent;
     uint8_t unconfirmed[BS_LINES]; /* pulses since each dispenser's last pellet */
     uint8_t jammed; /* bit n: dispenser n */
-    uint32_t seal;  /* tells a ledger from what RAM holds after power-up */
+    uint32_t seal;  /* tells an account from what RAM holds after power-up */
+} bs_account;
+
+/* Lives in RAM that start-up code leaves alone, so that a reset refills no budget and clears no jam.
+ * The copies are written in turn: a reset in mid-write leaves one whole. */
+typedef struct {
+    bs_account copy[2];
 } bs_ledger;
 
 typedef struct {
@@ -53,7 +58,8 @@ struct bs_rig {
 
     /* The rest is private to this folder. */
     const bs_board *board;
-    bs_ledger *ledger;
+    volatile bs_ledger *ledger;
+    bs_account account;
     bs_config config;
     bool configured, armed;
 

@@ -8,13 +8,21 @@ from brainswitch.drivers.amplifiers.base import Amplifier
 from brainswitch.drivers.boards.base import Board
 
 AMPLIFIERS = {
+    "biosemi": "brainswitch.drivers.amplifiers.biosemi:BioSemi",
+    "brainflow": "brainswitch.drivers.amplifiers.brainflow:BrainFlow",
     "cyton": "brainswitch.drivers.amplifiers.cyton:Cyton",
     "file": "brainswitch.drivers.amplifiers.file:FilePlayback",
     "intan": "brainswitch.drivers.amplifiers.intan:Intan",
+    "lsl": "brainswitch.drivers.amplifiers.lsl:Lsl",
+    "micromed": "brainswitch.drivers.amplifiers.micromed:Micromed",
+    "pinnacle": "brainswitch.drivers.amplifiers.pinnacle:Pinnacle",
+    "tmsi": "brainswitch.drivers.amplifiers.tmsi:Tmsi",
 }
 BOARDS = {
     "brainswitch": "brainswitch.firmware_bridge.board:FirmwareBoard",
     "firmata": "brainswitch.drivers.boards.firmata:Firmata",
+    "harp": "brainswitch.drivers.boards.harp:Harp",
+    "modem-lines": "brainswitch.drivers.boards.modem_lines:ModemLines",
     "none": "brainswitch.drivers.boards.none:NoBoard",
 }
 

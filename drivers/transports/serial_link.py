@@ -23,7 +23,7 @@ class SerialLink(Link):
     def open(self) -> None:
         try:
             # inter_byte_timeout=0 sets VMIN to 1: an idle port gives EAGAIN, and only a hang-up reads empty.
-            self._port = serial.Serial(
+            self._port = serial.serial_for_url(
                 self.name, self._baud, timeout=0, write_timeout=0, inter_byte_timeout=0, exclusive=True
             )
         except (OSError, ValueError) as error:

@@ -6,12 +6,14 @@ reconnecting are done once for all drivers, in `brainswitch.drivers.acquisition`
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from brainswitch.drivers.boards.base import MAX_PEDALS
+from brainswitch.drivers.boards.pins import ONE_OR_MANY, check_distinct
 from brainswitch.drivers.device import Device, Settings
 
 
@@ -20,6 +22,16 @@ class AmplifierSettings(Settings):
     sync_input: int | None = Field(
         None, ge=1, description="The digital input, from 1, that the board's sync_pin feeds."
     )
+    pedal_input: Annotated[list[Annotated[int, Field(strict=True, ge=1)]], ONE_OR_MANY] = Field(
+        [], max_length=MAX_PEDALS, description="The digital input, from 1, that a pedal is wired to; or a list."
+    )
+    # A driver whose inputs are pulled up gives this another default.
+    pedal_active_high: bool = Field(True, description="Whether a pedal_input reads 1 while its pedal is down.")
+
+    @model_validator(mode="after")
+    def _inputs_differ(self) -> Self:
+        check_distinct([*self.pedal_input, self.sync_input] if self.sync_input else self.pedal_input, "input")
+        return self
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,23 @@
 
 import os
 import socket
+import tempfile
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 
 LOOPBACK = "127.0.0.1"
 READ_BYTES = 1 << 16
+
+
+Tamper = Callable[[bytes], bytes]
+
+
+def _tampered(data: bytes, tampers: list[Tamper]) -> bytes:
+    for tamper in tuple(tampers):  # one may remove itself
+        data = tamper(data) if data else data
+    return data
 
 
 class Endpoint(ABC):
@@ -14,13 +26,18 @@ class Endpoint(ABC):
 
     def __init__(self, backlog_limit: int) -> None:
         self.lost_bytes = 0
+        # The handles for `link_faults`.
+        self.outgoing: list[Tamper] = []
+        self.incoming: list[Tamper] = []
+        self.holds = 0  # while above 0, the backlog stays back
         self._backlog = bytearray()
         self._backlog_limit = backlog_limit
 
     def receive(self) -> bytes:
-        return self._read()
+        return _tampered(self._read(), self.incoming)
 
     def send(self, data: bytes) -> None:
+        data = _tampered(data, self.outgoing)
         room = self._backlog_limit - len(self._backlog)
         self._backlog += data[:room]
         self.lost_bytes += max(len(data) - room, 0)
@@ -28,9 +45,21 @@ class Endpoint(ABC):
 
     def flush(self) -> None:
         """Offer the backlog to the host again. The owner calls this at every step."""
-        if self._backlog:
-            with suppress(BlockingIOError):
-                del self._backlog[: self._write(self._backlog)]
+        if self._backlog and not self.holds:
+            self.release(len(self._backlog))
+
+    def release(self, count: int) -> None:
+        """Let this much of the backlog through, held or not."""
+        with suppress(BlockingIOError):
+            del self._backlog[: self._write(self._backlog[:count])]
+
+    def unplug(self) -> None:
+        """The host's reads fail, and what the device sends is lost."""
+        self.close()
+
+    @abstractmethod
+    def replug(self) -> None:
+        """Be there again, at the same address."""
 
     @abstractmethod
     def filenos(self) -> list[int]: ...
@@ -48,28 +77,39 @@ class Endpoint(ABC):
 
 
 class PtyEndpoint(Endpoint):
-    """A serial port at the path `port`."""
+    """A serial port at the path `port`: a link that outlives a replug, like those in /dev/serial/by-id."""
 
     def __init__(self) -> None:
-        import tty  # POSIX only, and the TCP endpoint needs none of it
-
         super().__init__(backlog_limit=1 << 16)
-        # Holding the host's end open too keeps the port alive and raw between clients.
-        self._device_end, self._host_end = os.openpty()
-        tty.setraw(self._host_end)
-        os.set_blocking(self._device_end, False)
-        self.port = os.ttyname(self._host_end)
-        self._filenos = [self._device_end]
+        self._folder = tempfile.TemporaryDirectory(prefix="brainswitch-")
+        self.port = str(Path(self._folder.name, "tty"))
+        self._filenos: list[int] = []
+        self.replug()
 
     def filenos(self) -> list[int]:
         return self._filenos
 
-    def close(self) -> None:
-        """To the host this is an unplugged cable: reads fail and the path is gone."""
+    def replug(self) -> None:
+        import tty  # POSIX only, and the TCP endpoint needs none of it
+
+        self.unplug()
+        # Holding the host's end open too keeps the port alive and raw between clients.
+        self._device_end, self._host_end = os.openpty()
+        tty.setraw(self._host_end)
+        os.set_blocking(self._device_end, False)
+        Path(self.port).symlink_to(os.ttyname(self._host_end))
+        self._filenos = [self._device_end]
+
+    def unplug(self) -> None:
         if self._filenos:
             self._filenos = []
+            Path(self.port).unlink()
             os.close(self._device_end)
             os.close(self._host_end)
+
+    def close(self) -> None:
+        self.unplug()
+        self._folder.cleanup()
 
     def _read(self) -> bytes:
         try:
@@ -93,6 +133,9 @@ class TcpEndpoint(Endpoint):
         self._keep_listening = keep_listening
         self._listener: socket.socket | None = None
         self._client: socket.socket | None = None
+        self.listen()
+
+    def replug(self) -> None:
         self.listen()
 
     def listen(self) -> None:

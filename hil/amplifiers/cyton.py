@@ -56,6 +56,10 @@ class CytonEmulator(AmplifierEmulator):
     def rig_table(self) -> dict[str, object]:
         return {"driver": "cyton", "port": self.port}
 
+    @property
+    def step_uv(self) -> float:
+        return 1 / (COUNTS_PER_UV * int(self._gains[0]))
+
     def filenos(self) -> list[int]:
         return self.link.filenos()
 

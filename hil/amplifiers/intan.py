@@ -37,6 +37,8 @@ class IntanEmulator(AmplifierEmulator):
             )
         super().__init__(subject, drift_ppm)
         self.command_link, self.waveform_link = TcpEndpoint(attended), TcpEndpoint(attended)
+        self.link = self.waveform_link
+        self.step_uv = UV_PER_COUNT
         self.command_port, self.waveform_port = self.command_link.port, self.waveform_link.port
         self.channel_names = [f"A-{number:03}" for number in range(subject.channel_count)]
         self.run_mode = "Stop"

@@ -1,4 +1,4 @@
-"""OpenBCI Cyton, firmware 3, through its USB dongle.
+"""OpenBCI Cyton, firmware 3, with or without a Daisy, through its USB dongle.
 
 Implements the "Cyton Data Format" page of the OpenBCI documentation. A packet is A0, a counter,
 8 signed 24-bit big-endian channels, 6 aux bytes, and a footer Cx that says what the aux bytes hold.
@@ -23,6 +23,7 @@ from brainswitch.drivers.transports.serial_link import SerialLink
 BAUD = 115200
 RATE_HZ = 250.0
 CHANNELS = 8
+CHANNEL_CODES = b"12345678QWERTYUI"
 GAINS = (1, 2, 4, 6, 8, 12, 24)
 REFERENCE_UV = 4_500_000
 FULL_SCALE = 2**23 - 1
@@ -47,9 +48,35 @@ def decode(packets: bytes) -> Frames:
     return Frames((words >> 8).astype(np.float32), rows[:, 1], digital)
 
 
+class DaisyPairs:
+    """An even packet holds channels 9 to 16, and the odd one after it 1 to 8.
+
+    A half without its partner is dropped, which leaves a gap in the pairs' counters.
+    """
+
+    def __init__(self) -> None:
+        self._newest = b""  # may be a first half
+        self._at_start = True
+
+    def join(self, packets: bytes) -> Frames | None:
+        packets = self._newest + packets
+        self._newest = packets[-PACKET.size :]
+        counts, _, digital = decode(packets)
+        counters = np.frombuffer(packets, np.uint8)[1 :: PACKET.size]
+        even = np.flatnonzero((counters[:-1] % 2 == 0) & (counters[1:] == counters[:-1] + 1))
+        if self._at_start and len(even):
+            self._at_start = False
+            even = even[1:] if counters[even[0]] == 0 else even  # a stream's first packet is invalid
+        if not len(even):
+            return None
+        assert digital is not None
+        return Frames(np.hstack([counts[even + 1], counts[even]]), counters[even] // 2, digital[even + 1])
+
+
 class CytonSettings(AmplifierSettings):
     port: str = Field(min_length=1, description="The dongle's serial port, such as /dev/ttyUSB0 or COM3.")
     gain: Literal[1, 2, 4, 6, 8, 12, 24] = Field(24, description="For all channels; 24 spans ±187.5 mV.")
+    daisy: bool | None = Field(None, description="16 channels at 125 Hz, not 8 at 250. By default, if one is fitted.")
 
 
 class Cyton(Amplifier[CytonSettings]):
@@ -59,31 +86,44 @@ class Cyton(Amplifier[CytonSettings]):
         super().__init__(settings, clock)
         self._link = SerialLink(settings.port, BAUD, clock)
         self._framer = Framer(PACKET)
+        self._daisy = False
+        self._pairs = DaisyPairs()
 
     def open(self) -> StreamInfo:
         gain = self.settings.gain
         with self.closed_on_error():
             self._link.open()
             self._silence()
-            banner = self._ask(b"v")
-            if b"On Daisy" in banner:
-                self._ask(b"c")  # or every other packet would carry the Daisy's channels
+            self._daisy = self._choose_daisy(fitted=b"On Daisy" in self._ask(b"v"))
+            halves = 2 if self._daisy else 1
+            channels = CHANNELS * halves
             self._ask(b"d")
             if gain != 24:
-                for channel in range(1, CHANNELS + 1):
-                    self._ask(b"x%d0%d0110X" % (channel, GAINS.index(gain)))
+                for code in CHANNEL_CODES[:channels]:
+                    self._ask(b"x%c0%d0110X" % (code, GAINS.index(gain)))
             self._ask(b">")  # time stamps off, and
             self._ask(b"/3")  # digital inputs in the aux bytes: a reset changes neither
         return StreamInfo(
-            device="OpenBCI Cyton",
-            rate_hz=RATE_HZ,
-            channel_names=tuple(numbered_channels(CHANNELS)),
-            uv_per_count=(REFERENCE_UV / gain / FULL_SCALE,) * CHANNELS,
+            device="OpenBCI Cyton with Daisy" if self._daisy else "OpenBCI Cyton",
+            rate_hz=RATE_HZ / halves,
+            channel_names=tuple(numbered_channels(channels)),
+            uv_per_count=(REFERENCE_UV / gain / FULL_SCALE,) * channels,
             count_range=(-FULL_SCALE - 1, FULL_SCALE),
-            counter_modulus=256,
-            first_counter=0,
+            counter_modulus=256 // halves,
+            first_counter=1 if self._daisy else 0,
             digital_inputs=5,
         )
+
+    def _choose_daisy(self, fitted: bool) -> bool:
+        wanted = fitted if self.settings.daisy is None else self.settings.daisy
+        if wanted and not (fitted and b"16$$$" in self._ask(b"C")):
+            raise InputError(
+                f"The Cyton on {self._link.name} finds no Daisy. Switch it off and seat the Daisy, "
+                "or set `daisy = false` in the rig file."
+            )
+        if fitted and not wanted:
+            self._ask(b"c")  # or every other packet would carry the Daisy's channels
+        return wanted
 
     def _silence(self) -> None:
         """The board may have been left streaming, and the radio may drop a stop."""
@@ -108,13 +148,16 @@ class Cyton(Amplifier[CytonSettings]):
 
     def start(self) -> None:
         self._framer = Framer(PACKET)
+        self._pairs = DaisyPairs()
         self.skipped_bytes = 0
         self._link.write(b"b")
 
     def read(self) -> Frames | None:
         packets = self._framer.feed(self._link.read())
         self.skipped_bytes = self._framer.skipped_bytes
-        return decode(packets) if packets else None
+        if not packets:
+            return None
+        return self._pairs.join(packets) if self._daisy else decode(packets)
 
     def filenos(self) -> Sequence[int]:
         return self._link.filenos

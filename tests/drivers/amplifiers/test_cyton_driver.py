@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from brainswitch.core.errors import InputError
+from brainswitch.drivers.amplifiers.cyton import DaisyPairs
 from brainswitch.drivers.device import LinkLostError
 from brainswitch.hil.amplifiers.cyton import CytonEmulator
 from brainswitch.hil.boards.firmata import FirmataEmulator
@@ -44,9 +45,38 @@ def test_a_board_left_streaming_is_taken_over(world):
     assert received[:100] == pytest.approx(SIGNAL[first : first + 100], abs=0.012)
 
 
-def test_a_fitted_daisy_is_switched_off(world):
+@pytest.mark.parametrize("gain", [24, 4])
+def test_a_fitted_daisy_gives_16_channels_from_sample_0(world, gain):
+    signal = SIGNAL.reshape(500, 16)
+    emulator = world.add(CytonEmulator(Playback(signal, 125), daisy=True))
+    with closing(acquisition_for({"driver": "cyton", "port": emulator.port}, world, gain=gain)) as acquisition:
+        info = acquisition.open()
+        acquisition.start()
+        received = microvolts(serve(world, 2.5, acquisition), info)
+    assert (info.rate_hz, len(info.channel_names)) == (125, 16)
+    assert np.abs(received[:300] - signal[:300]).max() <= 0.501 * info.uv_per_count[0]
+
+
+@pytest.mark.parametrize("lost", [4, 5])
+@pytest.mark.parametrize("packets_per_read", [1, 3, 10])
+def test_a_lost_half_costs_its_pair_and_leaves_a_gap_in_the_counter(lost, packets_per_read):
+    packets = [bytes([0xA0, n, *[0, 0, n] * 8, *bytes(6), 0xC1]) for n in range(10) if n != lost]
+    pairs = DaisyPairs()
+    reads = [pairs.join(b"".join(packets[at : at + packets_per_read])) for at in range(0, 9, packets_per_read)]
+    counts, counters, _ = map(np.concatenate, zip(*filter(None, reads), strict=True))
+    assert counters.tolist() == [1, 3, 4]
+    assert counts.tolist() == [[even + 1] * 8 + [even] * 8 for even in (2, 6, 8)]
+
+
+def test_a_missing_daisy_is_an_error_when_asked_for(world):
+    emulator = world.add(CytonEmulator(Playback(SIGNAL, 250)))
+    with pytest.raises(InputError, match="finds no Daisy"):
+        acquisition_for(emulator.rig_table, world, daisy=True).open()
+
+
+def test_a_fitted_daisy_can_be_switched_off(world):
     emulator = world.add(CytonEmulator(Playback(np.tile(np.arange(16.0), (500, 1)), 125), daisy=True))
-    with closing(acquisition_for({"driver": "cyton", "port": emulator.port}, world)) as acquisition:
+    with closing(acquisition_for({"driver": "cyton", "port": emulator.port}, world, daisy=False)) as acquisition:
         info = acquisition.open()
         acquisition.start()
         received = microvolts(serve(world, 0.5, acquisition), info)

@@ -83,7 +83,8 @@ SHIFTS_8401 = np.array([8, 10, 12, 14], np.uint32)
 def _unpack_8401(packets: bytes, count: int) -> NDArray[np.unsignedinteger]:
     # The 18-bit fields A to D lie in the overlapping 32-bit words at bytes 13, 11, 9 and 7.
     words = np.ndarray((count, 4), ">u4", packets, 7, (31, 2))[:, ::-1]
-    return (words >> SHIFTS_8401) & np.uint32(2**18 - 1)
+    fields: NDArray[np.uint32] = (words >> SHIFTS_8401) & np.uint32(2**18 - 1)
+    return fields
 
 
 @dataclass(frozen=True)

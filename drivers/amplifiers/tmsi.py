@@ -19,7 +19,7 @@ from brainswitch.drivers.transports.serial_link import SerialLink
 REPLY_TIMEOUT_S = 1.5
 GREETINGS = 3
 KEEP_ALIVE_S = 1.0
-TRIAL_SAMPLES = 6
+TRIAL_SAMPLES = 16
 ID_WORDS = 128  # in one block
 
 INFO = struct.Struct("<16H")

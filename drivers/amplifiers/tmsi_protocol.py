@@ -147,6 +147,8 @@ class Decoder:
         self._offsets = np.array([signal.offset_counts for signal in self.signals])
         self._columns = np.arange(len(voltages))
         self._last = np.zeros((1, len(voltages)), np.float32)
+        self._next_counter: int | None = None
+        self._early = b""  # a block that came one place too soon
 
     def _raw(self, blocks: bytes) -> NDArray[np.int32]:
         rows = np.frombuffer(blocks, np.uint8).reshape(-1, self.format.size)
@@ -155,12 +157,33 @@ class Decoder:
     def saw_steps(self, blocks: bytes) -> list[int]:
         return [int(step) for step in np.diff(self._raw(blocks)[:, -1]) % SAW_MODULUS]
 
-    def decode(self, blocks: bytes) -> Frames:
+    def _counters(self, raw: NDArray[np.int32]) -> NDArray[np.int32]:
+        return raw[:, -1] % SAW_MODULUS // self.saw_step
+
+    def _in_order(self, blocks: bytes) -> NDArray[np.int32]:
+        """Over USB, neighbouring blocks now and then change places. One that is a place early waits for the next."""
+        blocks, self._early = self._early + blocks, b""
         raw = self._raw(blocks)
+        counters, lap = self._counters(raw).tolist(), SAW_MODULUS // self.saw_step
+        for at in range(len(counters)):
+            if lap > 2 and (counters[at] - 1) % lap == self._next_counter:
+                if at == len(counters) - 1:
+                    self._early = blocks[-self.format.size :]
+                    return raw[:-1]
+                if counters[at + 1] == self._next_counter:
+                    counters[at], counters[at + 1] = counters[at + 1], counters[at]
+                    raw[[at, at + 1]] = raw[[at + 1, at]]
+            self._next_counter = (counters[at] + 1) % lap
+        return raw
+
+    def decode(self, blocks: bytes) -> Frames | None:
+        raw = self._in_order(blocks)
+        if not len(raw):
+            return None
         counts = (raw[:, :-2] + self._offsets).astype(np.float32)
         valid = raw[:, :-2] != self._overflow
         if not valid.all():  # the marker is no voltage, and would ring in the filters: hold the last that was
             newest_valid = np.maximum.accumulate(valid * np.arange(1, len(raw) + 1)[:, None])
             counts = np.concatenate([self._last, counts])[newest_valid, self._columns]
         self._last = counts[-1:].copy()
-        return Frames(counts, raw[:, -1] % SAW_MODULUS // self.saw_step, DIGITAL_WORDS.take(raw[:, -2] & 7))
+        return Frames(counts, self._counters(raw), DIGITAL_WORDS.take(raw[:, -2] & 7))

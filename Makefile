@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := pyproject.toml setup.py $(shell find c_src -name '*.[ch]' -o -name '*.py')
 
-.PHONY: demo test toolchains lint bench clean
+.PHONY: demo test toolchains lint bench checkers clean
 
 demo: .venv/installed
 	$(BIN)/brainswitch demo
@@ -26,8 +26,13 @@ lint: .venv/dev-installed
 bench: .venv/dev-installed
 	$(BIN)/pytest tests/benchmarks --benchmark-columns=min,median,rounds
 
+# Other people's clients against our emulators. They are large, so they have an environment of their own.
+checkers: .venv-checkers/installed
+	.venv-checkers/bin/pip install --quiet --disable-pip-version-check .
+	.venv-checkers/bin/pytest tests/checkers
+
 clean:
-	rm -rf .venv build dist *.egg-info core/_native*
+	rm -rf .venv .venv-checkers build dist *.egg-info core/_native*
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -39,3 +44,8 @@ $(BIN)/pip:
 .venv/dev-installed: $(NATIVE) | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ .venv/installed
+
+.venv-checkers/installed: tests/checkers/requirements.txt
+	$(PYTHON) -m venv .venv-checkers
+	.venv-checkers/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@

@@ -167,7 +167,7 @@ class CytonEmulator(AmplifierEmulator):
 
     def _restart_counter(self) -> None:
         self._packets = 0
-        if self._uses_daisy:  # hosts drop the first pair, so it carries none of the subject's samples
+        if self._uses_daisy:  # hosts should drop the first pair, so it carries none of the subject's samples
             self.link.send(b"".join(self._packet(bytes(24), inputs=0) for _ in range(2)))
 
     def _acquire(self, microvolts: Floats) -> None:

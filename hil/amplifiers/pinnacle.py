@@ -67,6 +67,7 @@ class PinnacleEmulator(AmplifierEmulator):
         self.link = PtyEndpoint()
         self.port = self.link.port
         self._crystal = self._true_rate_hz / subject.rate_hz
+        self._unread = b""
         self._boot()
 
     @property
@@ -102,7 +103,6 @@ class PinnacleEmulator(AmplifierEmulator):
     def _boot(self) -> None:
         self.streaming = False
         self.rate_hz = BOOT_RATE_HZ
-        self._unread: bytes = b""
         self._counter = 0
         self._settings = {get: [value] * self._model.channel_count for get, value in self._model.settings.items()}
         self._connected = 0b1111

@@ -1,4 +1,4 @@
-"""The rig file: which devices there are, how to reach them, and the reward limits."""
+"""The rig file: which devices there are, how to reach them, the reward limits, and where events go."""
 
 import difflib
 from collections.abc import Callable, Sequence
@@ -15,6 +15,7 @@ from brainswitch.drivers.amplifiers.base import Amplifier
 from brainswitch.drivers.boards.base import Board, RewardLimits
 from brainswitch.drivers.device import Device, Settings
 from brainswitch.drivers.files.text import read_text
+from brainswitch.drivers.outputs.publisher import OutputSettings
 from brainswitch.settings_file import parse_toml, validate
 
 FORMAT_VERSION = 1
@@ -26,6 +27,7 @@ class _Tables(Settings):
     amplifier: dict[str, Any] = Field(description='Add an [amplifier] table, with a line such as driver = "cyton".')
     io: dict[str, Any] = Field({"driver": "none"}, description="The board with the pedal and the dispenser.")
     reward: dict[str, Any] = Field({}, description="The reward limits.")
+    output: dict[str, Any] = Field({}, description="Where decisions and events are sent.")
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Rig:
     board_driver: type[Board[Any]]
     board_settings: Settings
     limits: RewardLimits
+    outputs: OutputSettings
 
     def amplifier(self, clock: Clock) -> Amplifier[Any]:
         return self.amplifier_driver(self.amplifier_settings, clock)
@@ -55,6 +58,7 @@ def parse_rig(text: str, path: Path = Path("rig.toml")) -> Rig:
         *_device(tables.amplifier, path, "amplifier", registry.amplifier_driver, registry.amplifier_names()),
         *_device(tables.io, path, "io", registry.board_driver, registry.board_names()),
         validate(RewardLimits, tables.reward, f"{path} [reward]"),
+        validate(OutputSettings, tables.output, f"{path} [output]"),
     )
 
 

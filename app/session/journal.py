@@ -1,4 +1,4 @@
-"""Everything that a session writes down or tells its operator. No call here waits."""
+"""Everything that a session writes down, tells its operator or sends to other programs. No call here waits."""
 
 import queue
 import threading
@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainswitch.core.errors import Fault
+from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.files.session_writer import SessionWriter
+from brainswitch.drivers.outputs.publisher import Publisher
 from brainswitch.drivers.timeline import Block
 
 MAX_LISTED_FAULTS = 10_000  # in the summary; events.tsv has them all
@@ -32,13 +34,15 @@ class FaultRecord:
 
 
 class Journal:
-    def __init__(self, writer: SessionWriter, rate_hz: float, channels: int, tell: Callable[[str], None]) -> None:
-        self.writer = writer
-        self.rate_hz = rate_hz
+    def __init__(
+        self, stream: StreamInfo, writer: SessionWriter, publisher: Publisher, tell: Callable[[str], None]
+    ) -> None:
+        self.writer, self._publisher = writer, publisher
+        self.rate_hz = stream.rate_hz
         self.samples = self.lost_samples = 0
         self.counts: Counter[str] = Counter()  # of events, by label
         self.faults: list[FaultRecord] = []
-        self._newest = np.zeros((1, channels), np.float32)
+        self._newest = np.zeros((1, len(stream.channel_names)), np.float32)
         self._dropping = False
         # A terminal can block for ever (Ctrl-S, a stalled ssh link), so a thread does the telling.
         self._untold: queue.SimpleQueue[str | None] = queue.SimpleQueue()
@@ -64,6 +68,12 @@ class Journal:
     def event(self, sample: int, label: str, detail: str = "", duration_samples: int = 0) -> None:
         self.counts[label] += 1
         self.writer.event(sample, label, detail, duration_samples)
+        self._publisher.post(sample, label, detail, duration_samples=duration_samples)
+
+    def publish(self) -> None:
+        """Send out the events so far. The loop does so last in each turn, so that no pulse waits for it."""
+        for fault in self._publisher.flush():
+            self.fault(fault)
 
     def fault(self, fault: Fault) -> None:
         self.event(self.samples, "fault", f"{fault.id}: {fault.message}")
@@ -76,6 +86,7 @@ class Journal:
             self._untold.put(f"[{self.samples / self.rate_hz:7.1f} s] {message}")
 
     def close(self) -> None:
+        self.publish()
         self.writer.close()
         self._untold.put(None)
         self._teller.join(LAST_WORDS_S)

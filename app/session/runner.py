@@ -5,24 +5,23 @@ from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 from brainswitch import __version__
 from brainswitch.core.clock import Clock, SystemClock
 from brainswitch.core.errors import BrainswitchError, InputError, RigError
 from brainswitch.core.model import Model
-from brainswitch.drivers.acquisition import Acquisition
 from brainswitch.drivers.amplifiers.base import StreamInfo
-from brainswitch.drivers.boards.base import Board, BoardInfo
+from brainswitch.drivers.boards.base import BoardInfo
 from brainswitch.drivers.files.session_folder import check_session_target
 from brainswitch.drivers.files.session_writer import SessionWriter
-from brainswitch.drivers.sync import SyncFit
+from brainswitch.drivers.outputs.publisher import Publisher, open_senders
 from brainswitch.rig import Rig
+from brainswitch.session.devices import Devices
 from brainswitch.session.journal import Journal
-from brainswitch.session.links import Link
 from brainswitch.session.loop import Loop
+from brainswitch.session.pedals import Pedals
 from brainswitch.session.rewards import RewardPolicy
-from brainswitch.session.stopping import DriverClock, Stop, StoppedError, signals_request
+from brainswitch.session.stopping import StoppedError, signals_request
 from brainswitch.session.summary import Summary, summarise
 from brainswitch.session.switch import LiveSwitch
 
@@ -54,84 +53,42 @@ class Plan:
 def run_session(plan: Plan, clock: Clock | None = None, tell: Callable[[str], None] = lambda _: None) -> Summary:
     """Raises if the session cannot start. A failure after that is the summary's `error`."""
     check_session_target(plan.folder, plan.force)
-    clock, stop = clock or SystemClock(), Stop()
-    driver_clock = DriverClock(clock, stop)
-    acquisition = Acquisition(plan.rig.amplifier(driver_clock), driver_clock)
-    board = plan.rig.board(driver_clock)
-
-    def make_safe() -> None:
-        driver_clock.stop, driver_clock.idle = None, clock.wait
+    devices = Devices(plan.rig, clock or SystemClock())
+    with signals_request(devices.stop), open_senders(plan.rig.outputs) as senders, ExitStack() as on_exit:
+        on_exit.callback(devices.make_safe)
         try:
-            board.close()  # first: it holds the valve
-        finally:
-            acquisition.close()
-
-    with signals_request(stop), ExitStack() as on_exit:
-        on_exit.callback(make_safe)
-        try:
-            stream = acquisition.open()
+            stream = devices.open_amplifier()
             switch = LiveSwitch(plan.model, stream) if plan.model else None
-            board_info = board.open()
-            sync = _sync_fit(acquisition.amplifier.settings.sync_input, stream, board_info)
+            devices.open_board()  # last, since that alone can dispense
         except StoppedError:
             raise RigError("Stopped before the session began. Nothing was recorded.") from None
 
-        journal = Journal(_start_folder(plan, stream, board_info), stream.rate_hz, len(stream.channel_names), tell)
+        publisher = Publisher(senders, stream.rate_hz, devices.acquisition.age_s)
+        journal = Journal(stream, _start_folder(plan, stream, devices.board_info), publisher, tell)
         on_exit.callback(journal.close)
-        _announce(plan, stream, board_info, journal)
-        amplifier_link = Link("amplifier", acquisition, acquisition.reopen, clock, journal)
-        board_link = Link("I/O board", board, lambda: _reopen(board, board_info), clock, journal)
-        rewards = RewardPolicy(board_link, board_info.dispensers, acquisition, journal)
-        closed = plan.stage == "closed loop"
-        loop = Loop(
-            clock,
-            amplifier_link,
-            board_link,
-            journal,
-            rewards,
-            switch,
-            sync=sync,
-            closed=closed,
-            seconds=plan.seconds,
-            stop=stop,
-        )
-        driver_clock.idle = loop.idle
-
-        failure: BrainswitchError | None = None
-        try:
-            loop.run()
-        except BrainswitchError as error:
-            failure = error
-        finally:
-            make_safe()
-        summary = summarise(journal, loop.press_samples, switch, acquisition.measured_rate_hz, board_info.sensors)
-        fits = {"amplifier": acquisition.clock_fit, "io": board.clock_fit, "sync": sync}
-        journal.writer.note("clocks", {name: fit.figures() for name, fit in fits.items() if fit})
+        _announce(plan, devices, journal)
+        summary, failure = _run(plan, devices, journal, switch)
+        journal.writer.note("clocks", devices.clock_figures())
         journal.writer.note("summary", asdict(summary))
     return summary.ended_by(failure or journal.writer.error)
 
 
-def _sync_fit(sync_input: int | None, stream: StreamInfo, board: BoardInfo) -> SyncFit | None:
-    if sync_input is None:
-        return None
-    if sync_input > stream.digital_inputs:
-        raise InputError(
-            f"sync_input is {sync_input}, but {stream.device} streams {stream.digital_inputs} digital inputs. "
-            "Choose one that it has; an Intan streams them with digital_input = true."
-        )
-    if not board.sync_output:
-        raise InputError(
-            'sync_input needs a board that sends edges. Under [io], set driver = "brainswitch" and sync_pin.'
-        )
-    return SyncFit(sync_input - 1, stream.rate_hz)
-
-
-def _reopen(board: Board[Any], first: BoardInfo) -> None:
-    if (found := board.open()) != first:
-        raise InputError(
-            f"Another board came back: {found.device} {found.identity}, not {first.device} {first.identity}. "
-            "Connect the first one again."
-        )
+def _run(
+    plan: Plan, devices: Devices, journal: Journal, switch: LiveSwitch | None
+) -> tuple[Summary, BrainswitchError | None]:
+    pedals = Pedals(devices, journal)
+    loop = Loop(devices, journal, pedals, switch, plan.seconds)
+    feeder = switch if switch and not plan.open_loop else pedals
+    feeder.rewards = RewardPolicy(loop.board, devices.board_info.dispensers, devices.acquisition, journal)
+    failure = None
+    try:
+        loop.run()
+    except BrainswitchError as error:
+        failure = error
+    finally:
+        devices.make_safe()
+    rate_hz, sensors = devices.acquisition.measured_rate_hz, devices.board_info.sensors
+    return summarise(journal, pedals.press_samples, switch, rate_hz, sensors), failure
 
 
 def _start_folder(plan: Plan, stream: StreamInfo, board: BoardInfo) -> SessionWriter:
@@ -159,13 +116,14 @@ def _start_folder(plan: Plan, stream: StreamInfo, board: BoardInfo) -> SessionWr
     )
 
 
-def _announce(plan: Plan, stream: StreamInfo, board: BoardInfo, journal: Journal) -> None:
+def _announce(plan: Plan, devices: Devices, journal: Journal) -> None:
+    stream = devices.acquisition.info
     journal.tell(
         f"{plan.stage.capitalize()}: {len(stream.channel_names)} channels at {stream.rate_hz:g} Hz "
         f"from {stream.device}, into {plan.folder}. Ctrl-C ends it."
     )
-    for caution in board.cautions:
-        journal.tell(f"Caution: {caution}")
+    for notice in devices.notices():
+        journal.tell(notice)
     minutes_left = journal.writer.minutes_left()
     if minutes_left < LOW_DISK_MINUTES + (plan.seconds or 0) / 60:
         journal.tell(f"Caution: the disk has room for {minutes_left:.0f} minutes.")

@@ -30,6 +30,7 @@ class LiveSwitch:
         self._window_samples = (model.bank.kernel_hops + model.readout.lags) * model.bank.hop_samples
         self._inhibited_until = self._gap_samples = 0
         self._flawed = False
+        self.rewards: RewardPolicy | None = None  # set in closed loop
         self.detector = Detector(model)
         self.detections: list[Detection] = []
         self.digest = hashlib.sha256()
@@ -38,15 +39,15 @@ class LiveSwitch:
         """Withhold rewards until a whole window of good signal has followed this sample."""
         self._inhibited_until = max(self._inhibited_until, from_sample + self._window_samples)
 
-    def feed(self, block: Block, journal: Journal, rewards: RewardPolicy | None) -> None:
-        """`rewards` is None in open loop."""
+    def feed(self, block: Block, journal: Journal) -> None:
         self._gap_samples = self._gap_samples + len(block.counts) if block.filled else 0
         if self._gap_samples > self._bridged_samples:
             self.inhibit(block.start + len(block.counts))
         counts = block.counts if self._columns is None else block.counts.take(self._columns, axis=1)
         for detection in self.detector.push(counts * self._uv_per_count):
-            if rewards:
-                rewards.request(self._lines[detection.label], "detection", detection.sample, self._doubt(detection))
+            if self.rewards:
+                line = self._lines[detection.label]
+                self.rewards.request(line, "detection", detection.sample, self._doubt(detection))
             journal.event(detection.sample, "detection", detection.label)
             self.detections.append(detection)
         if len(scores_q16 := self.detector.scores_q16):

@@ -1,7 +1,9 @@
 """Turns a bouncing contact into presses and releases."""
 
 import math
+from collections.abc import Iterable, Sequence
 
+from brainswitch.core.errors import Fault
 from brainswitch.drivers.boards.base import BoardEvent
 
 SETTLE_S = 0.02
@@ -46,3 +48,30 @@ class Debouncer:
             return []
         self._pressed = not self._pressed
         return [BoardEvent("press" if self._pressed else "release", self._line, self._edge_s)]
+
+
+class Contacts:
+    """A device's pedals, each with its debouncer. `places` say where they are wired, such as "pin 2"."""
+
+    def __init__(self, places: Iterable[str]) -> None:
+        self._places = list(places)
+        self._pedals = [Debouncer(line) for line in range(len(self._places))]
+
+    def update(self, line: int, down: bool, time_s: float) -> Sequence[BoardEvent | Fault]:
+        pedal = self._pedals[line]
+        found_down = down and pedal.down is None
+        events = pedal.update(down, time_s)
+        if found_down:
+            text = f"The pedal on {self._places[line]} was already down, and counts once released. Is it stuck?"
+            return [Fault("pedal-stuck", text), *events]
+        return events
+
+    def poll(self, now_s: float) -> list[BoardEvent]:
+        return [event for pedal in self._pedals for event in pedal.poll(now_s)]
+
+    def wake_at_s(self) -> float:
+        return min((pedal.wake_at_s for pedal in self._pedals), default=math.inf)
+
+    def forget(self) -> None:
+        for pedal in self._pedals:
+            pedal.forget()

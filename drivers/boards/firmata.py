@@ -10,7 +10,7 @@ from brainswitch.core.clock import Clock
 from brainswitch.core.errors import Fault, InputError
 from brainswitch.drivers.boards import firmata_protocol as protocol
 from brainswitch.drivers.boards.base import MAX_DISPENSERS, MAX_PEDALS, Board, BoardEvent, BoardInfo, RewardLimits
-from brainswitch.drivers.boards.debounce import Debouncer
+from brainswitch.drivers.boards.debounce import Contacts
 from brainswitch.drivers.boards.pins import ONE_OR_MANY, check_distinct
 from brainswitch.drivers.boards.pulse_timer import CAUTION, PulseTimer
 from brainswitch.drivers.device import LinkLostError, Settings
@@ -58,7 +58,7 @@ class Firmata(Board[FirmataSettings]):
         super().__init__(settings, clock, limits)
         self._link = SerialLink(settings.port, BAUD, clock)
         self._parser = protocol.MessageParser()
-        self._pedals = {pin: Debouncer(line) for line, pin in enumerate(settings.pedal_pin)}
+        self._contacts = Contacts(f"pin {pin}" for pin in settings.pedal_pin)
         self._pulses = PulseTimer(self._set_output, limits.pulse_ms, clock)
         self._version = b""  # known once the board is configured
 
@@ -117,11 +117,11 @@ class Firmata(Board[FirmataSettings]):
         for pin in self.settings.dispenser_pin:
             turn_off = [protocol.SET_LEVEL, pin, off]  # first in case it is on; again in case it was an input
             commands += [*turn_off, protocol.SET_MODE, pin, protocol.OUTPUT, *turn_off]
-        for pin, pedal in self._pedals.items():
+        for pin in self.settings.pedal_pin:
             commands += [protocol.SET_MODE, pin, protocol.PULL_UP]
-            pedal.forget()
-        for port in sorted({pin // 8 for pin in self._pedals}):
+        for port in sorted({pin // 8 for pin in self.settings.pedal_pin}):
             commands += [protocol.REPORT_PORT + port, 1]
+        self._contacts.forget()
         self._pulses.forget()
         self._link.write(bytes(commands))
 
@@ -147,25 +147,18 @@ class Firmata(Board[FirmataSettings]):
                 news.append(Fault("controller-reset", text))
             else:
                 news += self._read_pedals(message, now_s)
-        for pedal in self._pedals.values():
-            news += pedal.poll(now_s)
-        return news
+        return [*news, *self._contacts.poll(now_s)]
 
     def _read_pedals(self, message: protocol.Message, now_s: float) -> Iterator[BoardEvent | Fault]:
-        for pin, pedal in self._pedals.items():
-            if (high := protocol.pin_level(message, pin)) is None:
-                continue
-            if pedal.down is None and not high:
-                text = f"The pedal on pin {pin} was already down, and counts once released. Is it stuck?"
-                yield Fault("pedal-stuck", text)
-            yield from pedal.update(not high, now_s)
+        for line, pin in enumerate(self.settings.pedal_pin):
+            if (high := protocol.pin_level(message, pin)) is not None:
+                yield from self._contacts.update(line, not high, now_s)
 
     def filenos(self) -> Sequence[int]:
         return self._link.filenos
 
     def wake_at_s(self) -> float:
-        settling_s = (pedal.wake_at_s for pedal in self._pedals.values())
-        return min(self._link.wake_at_s(), self._pulses.wake_at_s(), *settling_s)
+        return min(self._link.wake_at_s(), self._pulses.wake_at_s(), self._contacts.wake_at_s())
 
     def close(self) -> None:
         if self._version:
@@ -174,6 +167,5 @@ class Firmata(Board[FirmataSettings]):
                     self._set_output(dispenser, False)
         self._version = b""
         self._pulses.forget()
-        for pedal in self._pedals.values():
-            pedal.forget()
+        self._contacts.forget()
         self._link.close()

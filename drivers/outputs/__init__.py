@@ -1,0 +1,1 @@
+"""Tells other programs of decisions and events, over UDP and LSL."""

@@ -19,10 +19,11 @@ class UdpSender:
         try:
             # Looked up once, here, since that can block. IPv4 first: it is what most listeners bind.
             found = socket.getaddrinfo(*split_address(address), type=socket.SOCK_DGRAM)
-            family, kind, _, _, self._address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+            family, kind, _, _, target = min(found, key=lambda entry: entry[0] != socket.AF_INET)
             self._socket = socket.socket(family, kind)  # not connected, so that an absent listener is no error
         except (OSError, UnicodeError) as error:
             raise InputError(f"Cannot send to {self.name}: {error}. Check `udp` under [output].") from None
+        self._address: tuple[object, ...] = target
         self._socket.setblocking(False)
 
     def send(self, message: bytes, age_s: float) -> None:

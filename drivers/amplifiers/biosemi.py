@@ -30,6 +30,7 @@ class BioSemiSettings(AmplifierSettings):
     transfer_bytes: int = Field(
         16384, ge=512, le=1 << 17, description="The size of a USB read, a power of two. Smaller means less delay."
     )
+    pedal_active_high: bool = Field(False, description="The inputs are pulled up, so a pedal to ground reads 0.")
 
     @field_validator("channels")
     @classmethod
@@ -60,14 +61,17 @@ class BioSemi(Amplifier[BioSemiSettings]):
         super().__init__(settings, clock)
         self._link = UsbLink(RECEIVER, settings.transfer_bytes, clock)
         self._unframed = b""  # the newest bytes, while framing is lost
+        self._framed = False  # whether a frame has come since `start`
 
     def open(self) -> StreamInfo:
         with self.closed_on_error():
             self._link.open()
             self._silence()
             mode = self._learn_mode()
-            self._silence()  # so that none of those frames is taken for sample 0
             channels = self._choose_channels(mode)
+            self.close()  # ends the transfer under way, so that none of those frames is taken for sample 0
+            self._link.open()
+            self._silence()
         self._layout = FrameLayout(mode, channels)
         return StreamInfo(
             device=f"BioSemi ActiveTwo {mode}",
@@ -118,12 +122,17 @@ class BioSemi(Amplifier[BioSemiSettings]):
 
     def start(self) -> None:
         self._framer = Framer(self._layout.mode.format)
-        self.skipped_bytes, self._unframed = 0, b""
+        self.skipped_bytes, self._unframed, self._framed = 0, b"", False
         self._link.write(START)
 
     def read(self) -> Frames | None:
         data = self._link.read()
         frames = self._framer.feed(data)
+        if not self._framed and self._framer.skipped_bytes < self._framer.format.size:
+            if not frames:
+                return None
+            self._framer.skipped_bytes = 0  # a stream may begin in mid-frame, and that is no fault
+        self._framed = self._framed or bool(frames)
         if self._unframed or self._framer.skipped_bytes > self.skipped_bytes:
             self.skipped_bytes = self._framer.skipped_bytes
             self._check_speed_switch(data)
@@ -136,8 +145,7 @@ class BioSemi(Amplifier[BioSemiSettings]):
             self._unframed = b""
         elif mode:
             raise LinkLostError(
-                f"The BioSemi's speed switch went from {self._layout.mode.number} to {mode.number}. "
-                "Turn it back, then switch the AD box off and on."
+                f"The BioSemi's speed switch went from {self._layout.mode.number} to {mode.number}. Turn it back."
             )
 
     def filenos(self) -> Sequence[int]:

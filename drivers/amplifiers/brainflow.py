@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ class BrainFlow(Amplifier[BrainFlowSettings]):
         self._wake_at_s = math.inf
 
     def open(self) -> StreamInfo:
-        self._library = library = require("brainflow", "brainflow", "BrainFlow input")
+        self._library = library = _import_brainflow()
         shim, settings = library.BoardShim, self.settings
         shim.disable_board_logger()
         with self.closed_on_error():
@@ -120,3 +121,10 @@ class BrainFlow(Amplifier[BrainFlowSettings]):
         if board is not None:
             with suppress(self._library.BrainFlowError):
                 self._await(board.release_session)  # stops the stream too
+
+
+def _import_brainflow() -> Any:
+    library = require("brainflow", "brainflow", "BrainFlow input")
+    # It seeks its binaries by a module's name. Python 3.11 wants a package's, and the fallback, pkg_resources, is gone.
+    library.board_shim.files = lambda module: files(library)
+    return library

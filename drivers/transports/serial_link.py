@@ -1,13 +1,15 @@
-"""A serial port, 8N1, held exclusively."""
+"""A serial port, 8N1, held exclusively. A USB device is found again under whatever name it returns."""
 
 import errno
 import os
+import socket
 from contextlib import suppress
 
 import serial
 
 from brainswitch.core.clock import Clock
 from brainswitch.core.errors import InputError
+from brainswitch.drivers.discovery import UsbIdentity
 from brainswitch.drivers.transports.link import Link
 
 READ_BYTES = 1 << 14
@@ -19,8 +21,13 @@ class SerialLink(Link):
     def __init__(self, port: str, baud: int, clock: Clock) -> None:
         super().__init__(port, clock)
         self._baud = baud
+        self._identity: UsbIdentity | None = None
+        self._socket: socket.socket | None = None  # behind a socket:// port
 
     def open(self) -> None:
+        if self._identity:
+            self.name = self._identity.present_port()
+        identity = self._identity or UsbIdentity.of(self.name)
         try:
             # inter_byte_timeout=0 sets VMIN to 1: an idle port gives EAGAIN, and only a hang-up reads empty.
             self._port = serial.serial_for_url(
@@ -28,7 +35,10 @@ class SerialLink(Link):
             )
         except (OSError, ValueError) as error:
             raise InputError(_explain(self.name, error)) from error
-        self.is_open = True
+        self.is_open, self._identity = True, identity
+        self._socket = getattr(self._port, "_socket", None) if self.name.lower().startswith("socket://") else None
+        if self._socket:
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         with suppress(OSError):  # Windows has no descriptor
             self.filenos = (self._port.fileno(),)
         with suppress(AttributeError, NotImplementedError, ValueError):  # only some adapters, on Linux
@@ -38,9 +48,14 @@ class SerialLink(Link):
         if self.is_open:
             self.is_open, self.filenos = False, ()
             with suppress(OSError):
+                if self._socket:  # pyserial's own close sleeps, which would hold up the other device
+                    self._port.is_open = False
+                    self._socket.close()
                 self._port.close()
 
     def _receive(self) -> bytes:
+        if self._socket:  # on Windows, os.read takes no socket
+            return self._socket.recv(READ_BYTES)
         if self.filenos:
             return os.read(self.filenos[0], READ_BYTES)
         if data := self._port.read(READ_BYTES):
@@ -48,6 +63,8 @@ class SerialLink(Link):
         raise BlockingIOError
 
     def _send(self, data: bytes) -> int:
+        if self._socket:
+            return self._socket.send(data)
         return os.write(self.filenos[0], data) if self.filenos else self._port.write(data) or 0
 
 
@@ -58,6 +75,8 @@ def _explain(port: str, error: Exception) -> str:
         return f"There is no serial port {port}. Plug the device in, and check `port` in the rig file."
     if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError" in str(error):
         return f"Serial port {port} is busy. Close the program that is using it, such as a serial monitor."
+    if isinstance(error.__context__, ConnectionError | TimeoutError):
+        return f"Nothing answers at {port}. Start the serial server, and check `port` in the rig file."
     if code in (errno.EACCES, errno.EPERM):
         return (
             f"Permission to open {port} was denied. Join the group that owns it "

@@ -68,7 +68,7 @@ def test_a_device_that_never_reads_times_a_write_out(connected):
 
 def test_a_port_without_a_descriptor_is_polled(monkeypatch):
     loopback = serial.serial_for_url("loop://", timeout=0)
-    monkeypatch.setattr(serial, "Serial", lambda *args, **options: loopback)
+    monkeypatch.setattr(serial, "serial_for_url", lambda *args, **options: loopback)
     link = SerialLink("COM3", 115200, ScriptedClock())
     link.open()
     assert (link.filenos, link.read()) == ((), b"")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from brainswitch import __version__
-from brainswitch.cli import firmware, models, recordings, sessions, simulation
+from brainswitch.cli import firmware, models, recordings, rigs, sessions, simulation
 from brainswitch.cli.output import print_error
 from brainswitch.core.errors import BrainswitchError
 
@@ -17,7 +17,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (simulation.demo, sessions.record, models.calibrate, models.replay, sessions.run, recordings.info):
+for command in (
+    simulation.demo,
+    rigs.devices,
+    rigs.init,
+    rigs.check,
+    sessions.record,
+    models.calibrate,
+    models.replay,
+    sessions.run,
+    recordings.info,
+):
     app.command()(command)
 app.add_typer(firmware.firmware_app, name="firmware")
 

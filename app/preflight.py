@@ -1,0 +1,142 @@
+"""The preflight: is this rig fit for a session? It gives no pellet unless asked to."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from brainswitch import preflight_findings as findings
+from brainswitch.core.clock import Clock, SystemClock
+from brainswitch.core.detector.stream import Detector
+from brainswitch.core.errors import InputError, RigError
+from brainswitch.core.model import Model
+from brainswitch.core.quality import ChannelQuality, assess
+from brainswitch.core.recording import Floats
+from brainswitch.drivers.acquisition import START_GRACE_S
+from brainswitch.drivers.boards.base import Board, BoardInfo
+from brainswitch.drivers.device import LinkLostError
+from brainswitch.preflight_findings import Finding
+from brainswitch.preflight_watch import Watch
+from brainswitch.rig import Rig
+from brainswitch.session.devices import Devices
+from brainswitch.session.stopping import StoppedError, signals_request
+
+MIN_SECONDS, MAX_SECONDS = 3, 600
+MIN_ARRIVALS = 3  # to measure a rate by
+READY_TIMEOUT_S = 5.0  # on top of min_interval_s, which a board may wait out after a reset
+SENSOR_TIMEOUT_S = 30.0  # a board with a sensor gives its own verdict sooner
+SETTLE_S = 0.25  # after a pulse, for the board to object
+
+
+@dataclass
+class Preflight:
+    findings: list[Finding] = field(default_factory=list)
+    channels: list[ChannelQuality] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return all(finding.level != "fail" for finding in self.findings)
+
+
+def check_rig(
+    rig: Rig,
+    seconds: float,
+    *,
+    pellet: bool = False,
+    model: Model | None = None,
+    clock: Clock | None = None,
+    tell: Callable[[str], None] = lambda _: None,
+) -> Preflight:
+    """Raises InputError for a bad configuration or a missing device. Later trouble is a finding."""
+    if not MIN_SECONDS <= seconds <= MAX_SECONDS:
+        raise InputError(f"--seconds is {seconds:g}. Give a time from {MIN_SECONDS} to {MAX_SECONDS}.")
+    devices = Devices(rig, clock or SystemClock())
+    with signals_request(devices.stop):
+        try:
+            stream = devices.open_amplifier()
+            if model:
+                model.columns_in(stream.device, stream.rate_hz, stream.channel_names)
+            devices.open_board()
+            board_info, watch = devices.board_info, Watch(devices)
+            if pellet:
+                _check_pellet_is_possible(devices.board, board_info)
+            pedals = len(devices.acquisition.amplifier.settings.pedal_input) or board_info.pedals
+            tell(f"Watching {stream.device} for {seconds:g} s.{' Press each pedal.' if pedals else ''}")
+            outcomes = _exercise(watch, seconds, board_info, pellet)
+        except StoppedError:
+            raise RigError("Stopped before the check was done.") from None
+        finally:
+            devices.make_safe()
+
+    preflight = _judge_signal(watch, model)
+    preflight.findings += [findings.pedal(line, watch.pedal_events) for line in range(pedals)]
+    preflight.findings += [Finding("board", "warn", caution) for caution in board_info.cautions]
+    first_faults = {fault.id: fault for fault in reversed(watch.faults)}
+    preflight.findings += [Finding("fault", "fail", each.message, {"id": each.id}) for each in first_faults.values()]
+    preflight.findings += outcomes
+    return preflight
+
+
+def _exercise(watch: Watch, seconds: float, board_info: BoardInfo, pellet: bool) -> list[Finding]:
+    try:
+        watch.acquisition.start()
+        watch.run(START_GRACE_S, until=lambda: bool(watch.arrivals))
+        watch.run(seconds)
+        return [_test_pellet(watch, board_info)] if pellet else []
+    except LinkLostError as error:
+        return [Finding("link", "fail", str(error))]
+
+
+def _check_pellet_is_possible(board: Board[Any], info: BoardInfo) -> None:
+    if not info.dispensers:
+        raise InputError("--pellet needs a dispenser, and this rig has none. Set one under [io] in the rig file.")
+    if not board.limits.max_count:
+        raise InputError("--pellet asks for a reward, but max_count is 0. Raise it under [reward] in the rig file.")
+
+
+def _test_pellet(watch: Watch, info: BoardInfo) -> Finding:
+    board = watch.board
+    if not watch.run(READY_TIMEOUT_S + board.limits.min_interval_s, until=lambda: board.ready(0)):
+        return Finding("pellet", "fail", "The board was not ready, so no pulse was sent. Check it for a jam.")
+    before = len(watch.events)
+
+    def sensed() -> list[str]:
+        return [each.kind for each in watch.events[before:] if each.line == 0 and each.kind in ("pellet", "no-pellet")]
+
+    board.pulse(0)
+    watch.run(board.limits.pulse_ms / 1000 + SETTLE_S)
+    if not info.sensors:
+        return Finding("pellet", "warn", "Dispenser 1 got one pulse. It has no sensor: see that a pellet fell.")
+    watch.run(SENSOR_TIMEOUT_S, until=lambda: bool(sensed()))
+    if "pellet" in sensed():
+        return Finding("pellet", "ok", "Dispenser 1 got one pulse, and its sensor saw the pellet.")
+    return Finding("pellet", "fail", "Dispenser 1 got one pulse, but no pellet was seen. Check its hopper and chute.")
+
+
+def _judge_signal(watch: Watch, model: Model | None) -> Preflight:
+    acquisition, stream, microvolts = watch.acquisition, watch.acquisition.info, watch.microvolts()
+    if len(watch.arrivals) < MIN_ARRIVALS or len(microvolts) < round(stream.rate_hz):
+        message = f"Only {len(microvolts)} samples came, too few to judge. Check the amplifier's power and link."
+        return Preflight([Finding("rate", "fail", message)])
+    quality = assess(microvolts, stream.rate_hz, stream.channel_names)
+    found = [
+        findings.rate(watch.arrivals, stream),
+        findings.losses(acquisition.lost_samples, acquisition.samples),
+        findings.bursts(watch.arrivals, acquisition.amplifier, stream, watch.board.limits.max_delay_s),
+        *findings.channels(quality, model.channel_names if model else stream.channel_names),
+    ]
+    if model:
+        found += _try_model(model, microvolts[:, model.columns_in(stream.device, stream.rate_hz, stream.channel_names)])
+    return Preflight(found, quality.channels)
+
+
+def _try_model(model: Model, microvolts: Floats) -> Iterator[Finding]:
+    detector = Detector(model)
+    try:
+        count = len(detector.push(microvolts))
+    except InputError as error:
+        yield Finding("model", "fail", str(error))
+        return
+    yield Finding("model", "ok", f"It fits this amplifier. Detections, none rewarded: {count}.", {"detections": count})
+    if detector.flaw:
+        kind, name = detector.flaw
+        yield Finding("model", "fail", f'It distrusts channel "{name}" as {kind}. Check its lead, and the gain.')

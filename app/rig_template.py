@@ -1,0 +1,107 @@
+"""A commented rig file, made from the drivers' own settings so that it cannot fall out of date."""
+
+import json
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
+from pydantic_core import to_jsonable_python
+
+from brainswitch.drivers import registry
+from brainswitch.drivers.boards.base import RewardLimits
+from brainswitch.drivers.device import Settings
+from brainswitch.drivers.discovery import Plugged
+from brainswitch.drivers.outputs.publisher import OutputSettings
+from brainswitch.rig import FORMAT_VERSION
+
+PLACEHOLDER = "CHANGE-ME"
+WIDTH = 100
+BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+
+
+class RigTemplate:
+    def __init__(self, amplifier: str, board: str, ports: Sequence[Plugged]) -> None:
+        self.filled: dict[str, str] = {}  # by "table.key"
+        self.placeholders: list[str] = []  # each "table.key"
+        amplifier_port, board_port = _only_likely_port(amplifier, ports), _only_likely_port(board, ports)
+        if amplifier_port == board_port:  # one device cannot be both, and nothing says which it is
+            amplifier_port = board_port = None
+        lines = [
+            f'# A brainswitch rig. Replace each "{PLACEHOLDER}". To change a default, take the # off its line.',
+            f"version = {FORMAT_VERSION}",
+            *_heading("amplifier", amplifier, registry.amplifier_names()),
+            *self._keys("amplifier", registry.amplifier_driver(amplifier).settings_type, {"port": amplifier_port}),
+            *_heading("io", board, registry.board_names()),
+            *self._keys("io", registry.board_driver(board).settings_type, {"port": board_port}),
+            "\n[reward]",
+            *self._keys("reward", RewardLimits, {}),
+            "\n[output]",
+            *self._keys("output", OutputSettings, {}),
+        ]
+        self.text = "\n".join(lines) + "\n"
+
+    def _keys(self, table: str, settings: type[Settings], found: Mapping[str, str | None]) -> list[str]:
+        lines, needed = [], _needed_keys(settings)
+        for key, field in sorted(settings.model_fields.items(), key=lambda item: item[0] not in needed):
+            lines += ["", *_comment(f"{field.description or ''} {_allowed(field)}")]
+            if value := found.get(key):
+                self.filled[f"{table}.{key}"] = value
+                lines.append(f"{key} = {_toml(value)}")
+            elif key in needed:
+                self.placeholders.append(f"{table}.{key}")
+                lines.append(f"{key} = {_toml(PLACEHOLDER)}")
+            else:
+                default = field.get_default(call_default_factory=True)
+                lines.append(f"# {key} =" if default is None else f"# {key} = {_toml(default)}")
+        return lines
+
+
+def _needed_keys(settings: type[Settings]) -> list[str]:
+    """Those without a default; or, where a driver wants any one of several, the first."""
+    required = [key for key, field in settings.model_fields.items() if field.is_required()]
+    if required or _accepts(settings, {}):
+        return required
+    return [key for key in settings.model_fields if _accepts(settings, {key: PLACEHOLDER})][:1]
+
+
+def _accepts(settings: type[Settings], table: Mapping[str, str]) -> bool:
+    try:
+        settings.model_validate(table)
+    except ValidationError:
+        return False
+    return True
+
+
+def _only_likely_port(driver: str, ports: Sequence[Plugged]) -> str | None:
+    likely = [port for port in ports if driver in port.likely_drivers]
+    return likely[0].stable_name(ports) if len(likely) == 1 else None
+
+
+def _heading(table: str, driver: str, names: Sequence[str]) -> list[str]:
+    others = f"One of: {', '.join(names)}. Each has its own settings, which `brainswitch init --{table} NAME` writes."
+    return [f"\n[{table}]", *_comment(others), f"driver = {_toml(driver)}"]
+
+
+def _allowed(field: FieldInfo) -> str:
+    if get_origin(field.annotation) is Literal:
+        return f"One of: {', '.join(map(_toml, get_args(field.annotation)))}."
+    bounds = [
+        f"{words} {bound}"
+        for rule in field.metadata
+        for name, words in BOUNDS.items()
+        if (bound := getattr(rule, name, None)) is not None
+    ]
+    return f"{', '.join(bounds).capitalize()}." if bounds else ""
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(text.strip(), WIDTH, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
+
+
+def _toml(value: Any) -> str:
+    plain = to_jsonable_python(value)
+    if isinstance(plain, dict):
+        return "{" + ", ".join(f"{_toml(key)} = {_toml(each)}" for key, each in plain.items() if each is not None) + "}"
+    return json.dumps(plain, ensure_ascii=False)

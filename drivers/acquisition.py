@@ -219,6 +219,10 @@ class Acquisition:
             self._report("byte-duplicate", f"Dropped {repeats} frames that came twice. Check the link.")
         if skipped := self.amplifier.skipped_bytes - self._skipped_bytes:
             self._skipped_bytes += skipped
+            if self._count_broken or not self._received:
+                return  # a stream may start in mid-frame
+            if self.info.frame_bytes:
+                runs[0].gap = math.ceil(skipped / self.info.frame_bytes)
             if not any(run.gap for run in runs):
                 self._report("byte-corrupt", f"Skipped {skipped} stray bytes between frames. Check the link.")
 

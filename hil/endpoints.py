@@ -30,6 +30,7 @@ class Endpoint(ABC):
         self.outgoing: list[Tamper] = []
         self.incoming: list[Tamper] = []
         self.holds = 0  # while above 0, the backlog stays back
+        self._released = 0
         self._backlog = bytearray()
         self._backlog_limit = backlog_limit
 
@@ -45,13 +46,16 @@ class Endpoint(ABC):
 
     def flush(self) -> None:
         """Offer the backlog to the host again. The owner calls this at every step."""
-        if self._backlog and not self.holds:
-            self.release(len(self._backlog))
+        if due := self._backlog[: self._released] if self.holds else self._backlog:
+            with suppress(BlockingIOError):
+                written = self._write(due)
+                del self._backlog[:written]
+                self._released = max(self._released - written, 0)
 
     def release(self, count: int) -> None:
-        """Let this much of the backlog through, held or not."""
-        with suppress(BlockingIOError):
-            del self._backlog[: self._write(self._backlog[:count])]
+        """Let this much more of the backlog through a hold."""
+        self._released = min(self._released + count, len(self._backlog))
+        self.flush()
 
     def unplug(self) -> None:
         """The host's reads fail, and what the device sends is lost."""

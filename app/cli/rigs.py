@@ -63,7 +63,7 @@ def check(
 ) -> None:
     """Test a rig before a session: rate, losses, channels, mains and pedal."""
     from brainswitch.core.model import load_model
-    from brainswitch.preflight import check_rig
+    from brainswitch.preflight.check import check_rig
     from brainswitch.rig import load_rig
 
     preflight = check_rig(load_rig(rig), seconds, pellet=pellet, model=load_model(model) if model else None, tell=tell)

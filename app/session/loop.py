@@ -78,6 +78,8 @@ class Loop:
                 self._pedals.take_amplifier_fault(news)
             elif news.start < self._end_sample:
                 self._take(news)
+        for code in self._acquisition.amplifier.take_markers():
+            self._journal.event(self._journal.samples, f"marker {code}")
 
     def _take(self, block: Block) -> None:
         if block.start + len(block.counts) >= self._end_sample:

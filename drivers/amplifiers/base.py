@@ -5,6 +5,7 @@ reconnecting are done once for all drivers, in `brainswitch.drivers.acquisition`
 """
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple, Self, TypeVar
 
@@ -45,6 +46,7 @@ class StreamInfo:
     digital_inputs: int = 0
     identity: str = ""  # a serial number or the like; must not change when the device is replugged
     first_counter: int | None = None  # that of sample 0, where the protocol fixes it
+    frame_bytes: int | None = None  # without a counter, skipped bytes then tell how many frames were lost
     least_delay_s: float = 0.0  # how old even the newest sample is on arrival, where that is known
     pace: float = 1.0  # below 1 for a source that is meant to run slower than real time
 
@@ -81,3 +83,7 @@ class Amplifier(Device[AmplifierSettingsT]):
     @abstractmethod
     def read(self) -> Frames | None:
         """Return the frames that have arrived, without waiting. Raises LinkLostError."""
+
+    def take_markers(self) -> Sequence[str]:
+        """The device's own event codes that `read` has met since the last call."""
+        return ()

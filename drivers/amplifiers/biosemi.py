@@ -80,6 +80,7 @@ class BioSemi(Amplifier[BioSemiSettings]):
             uv_per_count=(UV_PER_COUNT,) * len(channels),
             count_range=(-(2**23), 2**23 - 1),
             digital_inputs=16,
+            frame_bytes=mode.format.size,
         )
 
     def _silence(self) -> None:

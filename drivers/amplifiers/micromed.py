@@ -12,19 +12,17 @@ from brainswitch.drivers.amplifiers.micromed_protocol import (
     DATA,
     HEADER,
     MARKER,
-    NOTE,
-    Annotation,
     Decoder,
     Layout,
     PacketParser,
-    parse_annotation,
+    marker_code,
     parse_header,
 )
 from brainswitch.drivers.amplifiers.selection import choose_voltages
 from brainswitch.drivers.device import LinkLostError
 from brainswitch.drivers.transports.listening_link import ListeningLink
 
-MAX_ANNOTATIONS = 4096  # waiting to be taken
+MAX_MARKERS = 4096  # waiting to be taken
 START_EXPORT = (
     "Start the acquisition in System Plus, with its TCP export aimed at this address. "
     "If it runs on another computer, set `host` to this one's address on that network."
@@ -49,7 +47,7 @@ class Micromed(Amplifier[MicromedSettings]):
     def __init__(self, settings: MicromedSettings, clock: Clock) -> None:
         super().__init__(settings, clock)
         self._link = ListeningLink(settings.host, settings.port, clock, START_EXPORT, settings.wait_s)
-        self._annotations: deque[Annotation] = deque(maxlen=MAX_ANNOTATIONS)
+        self._markers: deque[str] = deque(maxlen=MAX_MARKERS)
 
     def open(self) -> StreamInfo:
         deadline_s = self.clock.now_s() + self.settings.wait_s
@@ -83,7 +81,7 @@ class Micromed(Amplifier[MicromedSettings]):
     def start(self) -> None:
         while data := self._link.read():  # it has been sending ever since it connected
             self._samples_in(data)
-        self._annotations.clear()
+        self._markers.clear()
         self.skipped_bytes = self._parser.skipped_bytes = 0
 
     def read(self) -> Frames | None:
@@ -98,8 +96,8 @@ class Micromed(Amplifier[MicromedSettings]):
                 self._parser.skipped_bytes += len(payload)
             elif kind == DATA:
                 frames.append(payload)
-            elif kind in (NOTE, MARKER):
-                self._annotations.append(parse_annotation(kind, payload))
+            elif kind == MARKER:  # notes are passed over: they are free text, and may name the patient
+                self._markers.append(str(marker_code(payload)))
             elif kind == HEADER:
                 self._check_unchanged(payload)
         return b"".join(frames)
@@ -112,11 +110,10 @@ class Micromed(Amplifier[MicromedSettings]):
         if layout != self._layout:
             raise LinkLostError("System Plus changed its channels or its rate. Restore them and start it anew.")
 
-    def take_annotations(self) -> list[Annotation]:
-        """The markers and notes that `read` has met since the last call."""
-        annotations = list(self._annotations)
-        self._annotations.clear()
-        return annotations
+    def take_markers(self) -> list[str]:
+        markers = list(self._markers)
+        self._markers.clear()
+        return markers
 
     def filenos(self) -> Sequence[int]:
         return self._link.filenos

@@ -163,14 +163,6 @@ def _text(padded: bytes) -> str:
     return "".join(filter(str.isprintable, padded.partition(b"\0")[0].decode("latin-1"))).strip()
 
 
-class Annotation(NamedTuple):
-    kind: str  # "marker" or "note"
-    text: str  # a marker's code, or a note's words
-    device_sample: int  # by System Plus's count, whose origin is unconfirmed
-
-
-def parse_annotation(kind: int, payload: bytes) -> Annotation:
-    sample, body = int.from_bytes(payload[:4], "little"), payload[4:]
-    if kind == NOTE:
-        return Annotation("note", _text(body), sample)
-    return Annotation("marker", str(int.from_bytes(body, "little")), sample)
+def marker_code(payload: bytes) -> int:
+    """It follows a sample number, whose origin is unconfirmed."""
+    return int.from_bytes(payload[4:6], "little")

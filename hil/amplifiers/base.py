@@ -3,12 +3,15 @@
 from abc import abstractmethod
 
 from brainswitch.core.recording import Floats
+from brainswitch.hil.endpoints import Endpoint
 from brainswitch.hil.subjects.base import Subject
 from brainswitch.hil.world import Part
 
 
 class AmplifierEmulator(Part):
     """Sample n of a stream is acquired n + 1 sample periods after the start command."""
+
+    link: Endpoint  # carries the samples
 
     def __init__(self, subject: Subject, drift_ppm: float) -> None:
         self.subject = subject
@@ -24,7 +27,14 @@ class AmplifierEmulator(Part):
     def rig_table(self) -> dict[str, object]:
         """The `[amplifier]` table of a rig file that reaches this emulator."""
 
+    def filenos(self) -> list[int]:
+        return self.link.filenos()
+
+    def close(self) -> None:
+        self.link.close()
+
     def step(self, now_s: float) -> None:
+        self.link.flush()
         self._now_s = now_s
         if self.streaming:
             due = int((now_s - self._started_s) * self._true_rate_hz + 1e-6)  # a tie counts as due

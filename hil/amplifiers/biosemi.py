@@ -72,17 +72,7 @@ class BioSemiEmulator(AmplifierEmulator):
 
     @property
     def rig_table(self) -> dict[str, object]:
-        return {"driver": "biosemi", "channels": self.subject.channel_count}
-
-    def filenos(self) -> list[int]:
-        return self.link.filenos()
-
-    def close(self) -> None:
-        self.link.close()
-
-    def step(self, now_s: float) -> None:
-        self.link.flush()
-        super().step(now_s)
+        return {"driver": "biosemi", "channels": self.subject.channel_count, "pedal_active_high": True}
 
     def receive(self) -> None:
         self._unread += self.link.receive()

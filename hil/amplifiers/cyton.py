@@ -60,14 +60,7 @@ class CytonEmulator(AmplifierEmulator):
     def step_uv(self) -> float:
         return 1 / (COUNTS_PER_UV * int(self._gains[0]))
 
-    def filenos(self) -> list[int]:
-        return self.link.filenos()
-
-    def close(self) -> None:
-        self.link.close()
-
     def step(self, now_s: float) -> None:
-        self.link.flush()
         super().step(now_s)
         if now_s >= self._reset_ends_s:
             self._reset_ends_s = math.inf

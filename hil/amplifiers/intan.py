@@ -72,7 +72,6 @@ class IntanEmulator(AmplifierEmulator):
 
     def step(self, now_s: float) -> None:
         self.command_link.flush()
-        self.waveform_link.flush()
         super().step(now_s)
 
     def receive(self) -> None:

@@ -42,6 +42,7 @@ class MicromedEmulator(AmplifierEmulator):
     """
 
     patient_name = "XXFAKEPATIENTXX"
+    link: TcpClientEndpoint
     step_uv = RANGES[0].step_uv
 
     def __init__(self, subject: Subject, drift_ppm: float = 0.0) -> None:
@@ -64,18 +65,11 @@ class MicromedEmulator(AmplifierEmulator):
     def rig_table(self) -> dict[str, object]:
         return {"driver": "micromed", "host": "127.0.0.1", "port": self.port}
 
-    def filenos(self) -> list[int]:
-        return self.link.filenos()
-
-    def close(self) -> None:
-        self.link.close()
-
     def receive(self) -> None:
         self.link.receive()  # there are no commands, but this is how a hang-up shows
         self.streaming = self.link.is_connected
 
     def step(self, now_s: float) -> None:
-        self.link.flush()
         self.streaming = self.link.is_connected
         super().step(now_s)
         if not self.streaming and now_s >= self._next_call_s:

@@ -79,16 +79,6 @@ class PinnacleEmulator(AmplifierEmulator):
     def step_uv(self) -> float:
         return float(self._steps_uv()[0])
 
-    def filenos(self) -> list[int]:
-        return self.link.filenos()
-
-    def close(self) -> None:
-        self.link.close()
-
-    def step(self, now_s: float) -> None:
-        self.link.flush()
-        super().step(now_s)
-
     def receive(self) -> None:
         whole, end, rest = (self._unread + self.link.receive()).rpartition(ETX)
         for body, checksum in REQUEST.findall(whole + end):

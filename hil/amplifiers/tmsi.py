@@ -65,16 +65,6 @@ class TmsiEmulator(AmplifierEmulator):
     def rig_table(self) -> dict[str, object]:
         return {"driver": "tmsi", "port": self.port, "rate_hz": int(self.subject.rate_hz)}
 
-    def filenos(self) -> list[int]:
-        return self.link.filenos()
-
-    def close(self) -> None:
-        self.link.close()
-
-    def step(self, now_s: float) -> None:
-        self.link.flush()
-        super().step(now_s)
-
     def receive(self) -> None:
         unread = self._unread
         unread += self.link.receive()

@@ -3,12 +3,12 @@ import json
 import numpy as np
 import pytest
 
-from brainswitch import preflight
 from brainswitch.core.errors import InputError
 from brainswitch.hil.amplifiers.cyton import CytonEmulator
 from brainswitch.hil.amplifiers.intan import IntanEmulator
 from brainswitch.hil.boards.firmware import FirmwareEmulator
 from brainswitch.hil.subjects.playback import Playback
+from brainswitch.preflight import check as preflight
 from brainswitch.rig import parse_rig
 from brainswitch.settings_file import format_toml
 from tests.app.rigs import SIGNAL, SimulatedRig, cli, eager_model

@@ -61,7 +61,7 @@ def test_the_worked_example_decodes_with_a_unit_for_each_channel(world):
         peer.socket.sendall(SAMPLES + packet(9, b"new") + MARKER + packet(2, bytes(4) + b"eyes\n".ljust(40, b"\0")))
         assert driver.read().counts.tolist() == [[1024, -512], [0, 1]]
         assert (info.channel_names, info.uv_per_count) == (("C3-G2", "C4-G2"), (0.09765625, 97.65625))
-        assert driver.take_annotations() == [("marker", "7", 1024), ("note", "eyes", 0)]
+        assert driver.take_markers() == ["7"]
         peer.socket.sendall(packet(0, header(rate_hz=512)))
         with pytest.raises(LinkLostError, match="changed"):
             driver.read()

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from brainswitch import preflight_findings as findings
 from brainswitch.core.clock import Clock, SystemClock
 from brainswitch.core.detector.stream import Detector
 from brainswitch.core.errors import InputError, RigError
@@ -14,8 +13,9 @@ from brainswitch.core.recording import Floats
 from brainswitch.drivers.acquisition import START_GRACE_S
 from brainswitch.drivers.boards.base import Board, BoardInfo
 from brainswitch.drivers.device import LinkLostError
-from brainswitch.preflight_findings import Finding
-from brainswitch.preflight_watch import Watch
+from brainswitch.preflight import findings
+from brainswitch.preflight.findings import Finding
+from brainswitch.preflight.watch import Watch
 from brainswitch.rig import Rig
 from brainswitch.session.devices import Devices
 from brainswitch.session.stopping import StoppedError, signals_request

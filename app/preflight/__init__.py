@@ -1,0 +1,1 @@
+"""The check of a rig before an animal waits on it."""

@@ -8,8 +8,8 @@ from cffi import FFI
 
 ROOT = Path("c_src")  # setuptools wants paths relative to the project
 
-# Without trapping math, gcc may vectorise the clipping of floats. No result changes.
-GCC_FLAGS = ["-std=c99", "-O3", "-fno-trapping-math"]
+# Without trapping math, gcc may vectorise the clipping of floats. Aligned, the hot loop spans fewer fetches.
+GCC_FLAGS = ["-std=c99", "-O3", "-fno-trapping-math", "-falign-loops=64"]
 
 
 def declarations(header: str) -> str:
@@ -34,7 +34,7 @@ def module(name: str, headers: list[str], folders: list[str]) -> FFI:
 
 detector = module(
     "brainswitch.core._native",
-    ["detector/bs_model.h", "detector/bs_detector.h", "host/bs_stream.h"],
+    ["detector/bs_model.h", "detector/bs_detector.h", "host/bs_microvolts.h", "host/bs_stream.h"],
     ["detector", "host"],
 )
 chip = module("brainswitch.hil._chip", ["firmware/boards/host/bs_chip.h"], ["firmware/rig", "firmware/boards/host"])

@@ -1,7 +1,7 @@
 """A calibrated model, and the check that it suits a signal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
@@ -43,6 +43,16 @@ class Model:
 
     def program(self) -> NDArray[np.int32]:
         return compile_program(self.bank, self.readout, self.switches)
+
+    def with_hop(self, hop_s: float) -> "Model":
+        """The same filters, applied more often. Each lag's weight goes to the nearest of the new lags."""
+        bank, readout = self.bank, self.readout
+        hop = min(max(1, round(hop_s * bank.hop / bank.hop_s)), bank.hop)
+        places = np.rint(np.arange(readout.lags) * bank.hop / hop).astype(int)
+        lag_q30 = np.zeros((readout.factors, places[-1] + 1), np.int32)
+        lag_q30[:, places] = readout.lag_q30
+        bank = replace(bank, hop=hop, design=replace(bank.design, hop_s=hop_s))
+        return replace(self, bank=bank, readout=replace(readout, lag_q30=lag_q30))
 
     def columns_in(self, source: str, rate_hz: float, channel_names: Sequence[str]) -> list[int]:
         """Where the model's channels are among those of `source`; or an error with every difference."""

@@ -26,6 +26,7 @@ def calibrate(
     channels: Annotated[str | None, Option(metavar="A,B", help="Use only these channels.")] = None,
     tolerance: Annotated[float | None, Option(metavar="S", help="How near its event a detection must be.")] = None,
     lockout: Annotated[float | None, Option(metavar="S", help="The least time between detections.")] = None,
+    hop: Annotated[float | None, Option(metavar="S", help="Decide this often, if not every 0.04 s.")] = None,
     events: EventTable = None,
     unit: Unit = None,
     force: Force = False,
@@ -52,6 +53,7 @@ def calibrate(
             channels=None if channels is None else [name.strip() for name in channels.split(",")],
             tolerance_s=tolerance,
             lockout_s=lockout,
+            hop_s=hop,
             progress=progress,
         )
     model.save(out, force=force)

@@ -6,40 +6,6 @@
 
 #define CHUNK_VALUES 2048 /* converted at a time: small enough for the stack and the first-level cache */
 
-static inline int32_t to_count(double uv, double counts_per_uv)
-{
-    /* Shifted to be positive, where truncation rounds down. */
-    double shifted = uv * counts_per_uv + (BS_MAX_COUNT + 0.5);
-    shifted = shifted > 0.0 ? shifted : 0.0;
-    shifted = shifted < 2.0 * BS_MAX_COUNT ? shifted : 2.0 * BS_MAX_COUNT;
-    return (int32_t)shifted - BS_MAX_COUNT;
-}
-
-void bs_counts_from_uv(int32_t *counts, const void *uv, size_t width, size_t values, double counts_per_uv)
-{
-    if (width == sizeof(float))
-        for (size_t i = 0; i < values; i++) counts[i] = to_count(((const float *)uv)[i], counts_per_uv);
-    else
-        for (size_t i = 0; i < values; i++) counts[i] = to_count(((const double *)uv)[i], counts_per_uv);
-}
-
-/* Adding one to an exponent of all ones carries into the sign bit. Integers, so that it vectorises. */
-static bool all_finite(const unsigned char *uv, size_t width, size_t values)
-{
-    const bool single = width == sizeof(float);
-    const uint64_t exponents = single ? 0x7F8000007F800000 : 0x7FF0000000000000;
-    const uint64_t ones = single ? 0x0080000000800000 : 0x0010000000000000;
-    const size_t words = width * values / 8;
-    uint64_t word = 0;
-    memcpy(&word, uv + 8 * words, width * values % 8);
-    uint64_t carries = (word & exponents) + ones;
-    for (size_t i = 0; i < words; i++) {
-        memcpy(&word, uv + 8 * i, 8);
-        carries |= (word & exponents) + ones;
-    }
-    return (carries & (exponents + ones)) == 0;
-}
-
 static void keep_bank_output(const bs_stream *s, ptrdiff_t hop)
 {
     const bs_detector *d = &s->detector;
@@ -72,7 +38,7 @@ ptrdiff_t bs_stream_push(bs_stream *s, const void *uv, size_t width, size_t fram
     ptrdiff_t hops = 0;
 
     s->any_fired = 0;
-    if (frames > 0 && !all_finite(next, width, frames * channels)) return BS_STREAM_NOT_FINITE;
+    if (frames > 0 && !bs_all_finite(next, width, frames * channels)) return BS_STREAM_NOT_FINITE;
     while (frames > 0) {
         const size_t chunk = frames < most ? frames : most;
         bs_counts_from_uv(counts, next, width, chunk * channels, s->counts_per_uv);

@@ -1,9 +1,10 @@
 /* The host's way into the detector: a block of microvolts in one call, with every hop's results kept.
- * Floating point ends here. cffi reads this file, so it holds declarations only. */
+ * cffi reads this file, so it holds declarations only. */
 #ifndef BS_STREAM_H
 #define BS_STREAM_H
 
 #include "../detector/bs_detector.h"
+#include "bs_microvolts.h"
 
 #define BS_STREAM_NOT_FINITE -1
 
@@ -23,9 +24,6 @@ typedef struct {
     int32_t *level;       /* [hops][bands][channels], or NULL */
     int16_t *feature_q11; /* [hops][bands][channels], or NULL */
 } bs_stream;
-
-/* Rounds half up, and clips to BS_MAX_COUNT. `width` is 4 for float and 8 for double; no NaN. */
-void bs_counts_from_uv(int32_t *counts, const void *uv, size_t width, size_t values, double counts_per_uv);
 
 /* Returns the number of hops completed, or BS_STREAM_NOT_FINITE having taken nothing. */
 ptrdiff_t bs_stream_push(bs_stream *, const void *uv, size_t width, size_t frames);

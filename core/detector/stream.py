@@ -28,6 +28,8 @@ class Detector:
         self.model = model
         self._engine = engine(model.program(), model.bank.counts_per_uv, kernel)
         self._stream = self._engine.stream
+        self._labels, self._outputs = model.labels, model.readout.outputs
+        self._hop_samples, self._rate_hz = model.bank.hop_samples, model.rate
         self._hops = self._new_hops = 0
 
     def push(self, block: ArrayLike) -> list[Detection]:
@@ -52,12 +54,13 @@ class Detector:
         return (FLAWS[state.signal], self.model.bank.channel_names[state.flawed_channel]) if state.signal else None
 
     def _detections(self) -> list[Detection]:
-        model, verdicts, detections = self.model, self._engine.verdicts, []
-        for row in verdicts["fired"][: self._new_hops].nonzero()[0].tolist():
-            fired, signal, _ = verdicts.item(row)
-            sample = (self._hops - self._new_hops + row + 1) * model.bank.hop_samples - 1
-            for output, switch in enumerate(model.switches):
-                if fired >> output & 1:
-                    score = self._engine.scores_q16.item(row, output) / SCORE_ONE
-                    detections.append(Detection(sample, sample / model.rate, switch.label, score, not signal))
+        """Reads the C tables directly: a pellet is waiting, and NumPy's code is cold by now."""
+        verdicts, scores_q16, detections = self._stream.verdict, self._stream.score_q16, []
+        for row in range(self._new_hops):
+            verdict = verdicts[row]
+            for output, label in enumerate(self._labels) if verdict.fired else ():
+                if verdict.fired >> output & 1:
+                    sample = (self._hops - self._new_hops + row + 1) * self._hop_samples - 1
+                    score = scores_q16[row * self._outputs + output] / SCORE_ONE
+                    detections.append(Detection(sample, sample / self._rate_hz, label, score, not verdict.signal))
         return detections

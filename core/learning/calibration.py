@@ -53,6 +53,7 @@ def calibrate(
     channels: Sequence[str] | None = None,
     tolerance_s: float | None = None,
     lockout_s: float | None = None,
+    hop_s: float | None = None,
     progress: Progress | None = None,
 ) -> Model:
     """Learn a switch for each label in `event`, all on one filter bank. See docs/calibration.md.
@@ -65,7 +66,7 @@ def calibrate(
     method = "npls" if method is None else method
     checks.check_choice("preset", preset, PRESETS)
     checks.check_choice("method", method, METHODS)
-    checks.check_numbers(factors, tolerance_s, lockout_s)
+    checks.check_numbers(factors, tolerance_s, lockout_s, hop_s)
     checks.check_recordings(recordings, channels)
     rate_hz = internal_rate_hz(recordings[0].rate)
     checks.check_length(recordings)
@@ -116,7 +117,8 @@ def calibrate(
         "warnings": warnings + [text for label in labels for text in _warnings(label, figures[label])],
         "labels": figures,
     }
-    return Model(best.bank, readout, switches, notes)
+    model = Model(best.bank, readout, switches, notes)
+    return model.with_hop(hop_s) if hop_s else model
 
 
 def _distinct(names: str | Sequence[str]) -> list[str]:

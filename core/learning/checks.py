@@ -11,6 +11,7 @@ MOST_FACTORS = 32
 MOST_LABELS = 16
 LEAST_S, MOST_S = 20, 6 * 3600  # of signal, in all
 MOST_TOLERANCE_S, MOST_LOCKOUT_S = 60, 3600
+LEAST_HOP_S, MOST_HOP_S = 0.003, 0.04  # any shorter, and 2 s of lags would pass the core's limit
 
 
 def check_choice(kind: str, name: str, choices: Collection[str]) -> None:
@@ -18,13 +19,15 @@ def check_choice(kind: str, name: str, choices: Collection[str]) -> None:
         raise InputError(f'No {kind} "{name}". {suggest(str(name), choices)}')
 
 
-def check_numbers(factors: object, tolerance_s: object, lockout_s: object) -> None:
+def check_numbers(factors: object, tolerance_s: object, lockout_s: object, hop_s: object) -> None:
     if factors is not None and not (isinstance(factors, Integral) and 1 <= int(factors) <= MOST_FACTORS):
         raise InputError(f"Cannot fit {factors} factors. Give a whole number from 1 to {MOST_FACTORS}.")
     if tolerance_s is not None and not (isinstance(tolerance_s, Real) and 0 < float(tolerance_s) <= MOST_TOLERANCE_S):
         raise InputError(f"Cannot use a tolerance of {tolerance_s} s. Give more than 0, up to {MOST_TOLERANCE_S}.")
     if lockout_s is not None and not (isinstance(lockout_s, Real) and 0 <= float(lockout_s) <= MOST_LOCKOUT_S):
         raise InputError(f"Cannot use a lockout of {lockout_s} s. Give 0 to {MOST_LOCKOUT_S}.")
+    if hop_s is not None and not (isinstance(hop_s, Real) and LEAST_HOP_S <= float(hop_s) <= MOST_HOP_S):
+        raise InputError(f"Cannot use a hop of {hop_s} s. Give {LEAST_HOP_S} to {MOST_HOP_S}.")
 
 
 def check_recordings(recordings: Sequence[Recording], channels: Sequence[str] | None) -> None:

@@ -9,6 +9,8 @@
 
 enum { NOISE, FULL_SCALE_NOISE, FULL_SCALE_SQUARE, MATCHED_TO_TAPS, PATTERNS };
 
+static uint64_t overall_digest; /* the same on every machine */
+
 static int32_t sample(const bs_model *m, int pattern, size_t frame, size_t frames, size_t channel)
 {
     bool high = random_bits() >> 31;
@@ -49,8 +51,11 @@ static void check_kernels_agree(const bs_model *m, int pattern, size_t hops)
     for (size_t i = 0; i < frames * channels; i++) input[i] = sample(m, pattern, i / channels, frames, i % channels);
 
     const uint64_t expected = digest_of_run(m, bs_kernel_at(0), input, frames);
+    const uint64_t seed = random_state; /* put back, so that what follows is the same for any number of kernels */
     for (int32_t rank = 0; bs_kernel_at(rank); rank++)
         CHECK(digest_of_run(m, bs_kernel_at(rank), input, frames) == expected);
+    random_state = seed;
+    overall_digest = overall_digest * 31 + expected;
     free(input);
 }
 
@@ -99,7 +104,7 @@ int main(int argc, char **argv)
         for (int n = atoi(argv[1]); n > 0; n--) ++*(try_damaged(program, words) ? &accepted : &refused);
         free(program);
     }
-    printf("%d %d", accepted, refused);
+    printf("%llx %d %d", (unsigned long long)overall_digest, accepted, refused);
     for (int32_t rank = 0; bs_kernel_at(rank); rank++) printf(" %s", bs_kernel_at(rank)->name);
     return 0;
 }

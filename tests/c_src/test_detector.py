@@ -5,6 +5,7 @@ import pytest
 from brainswitch.core.detector.engine import available_kernels
 from tests.c_src.compiler import C_SRC, CC, DETECTOR, HERE, SANITIZED, STRICT, build, run
 from tests.models import SMALL, THESIS, brain_like, random_model
+from tests.toolchains import need
 
 
 @pytest.fixture(scope="module")
@@ -20,10 +21,22 @@ def programs(tmp_path_factory):
 def test_no_input_and_no_damaged_program_trips_a_sanitizer(programs, tmp_path):
     test = build(tmp_path / "test", [HERE / "detector_test.c", *DETECTOR], SANITIZED)
 
-    accepted, refused, *kernels = run(test, 1000, *programs).split()
+    _, accepted, refused, *kernels = run(test, 1000, *programs).split()
 
     assert min(int(accepted), int(refused)) > 300
     assert kernels == list(available_kernels())
+
+
+def test_neon_gives_the_scalar_kernels_bits_and_the_hosts(programs, tmp_path):
+    need("aarch64-linux-gnu-gcc", "qemu-aarch64")
+    sources = [HERE / "detector_test.c", *DETECTOR]
+    arm = build(tmp_path / "arm", sources, ["-O3", "-static"], "aarch64-linux-gnu-gcc")
+    host = build(tmp_path / "host", sources, ["-O3"])
+
+    digest, _, _, *kernels = run("qemu-aarch64", arm, 30, *programs).split()
+
+    assert kernels == ["neon", "scalar"]
+    assert digest == run(host, 30, *programs).split()[0]
 
 
 def test_the_core_needs_no_library_no_floats_and_no_writable_globals(tmp_path):

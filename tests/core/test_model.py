@@ -6,6 +6,8 @@ import pytest
 from brainswitch.core import model_file
 from brainswitch.core.errors import InputError
 from brainswitch.core.model import load_model
+from brainswitch.core.recording import Recording
+from brainswitch.core.replay import replay
 from tests.models import brain_like, random_model
 
 
@@ -74,3 +76,12 @@ def test_channels_are_matched_by_name(model):
 def test_a_mismatch_lists_every_difference(model):
     with pytest.raises(InputError, match=r"(?s)250 Hz, not 500 Hz.*channels 2, 3; there are 1, Cz"):
         model.columns_in("the amplifier", 500, ("1", "Cz"))
+
+
+def test_a_5_ms_hop_keeps_every_old_score_and_adds_seven_between():
+    signal = brain_like(8, 1000, 3)
+    model = random_model(signal, 1000, lags=51)
+
+    usual, fine = (replay(each, Recording.from_array(signal, 1000)).trace for each in (model, model.with_hop(0.005)))
+
+    assert np.array_equal(fine[7::8], usual)

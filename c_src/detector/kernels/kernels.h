@@ -4,12 +4,16 @@
 
 #include "../bs_detector.h"
 
-extern const bs_kernel bs_kernel_scalar, bs_kernel_avx2, bs_kernel_cortex_m4;
+extern const bs_kernel bs_kernel_scalar, bs_kernel_avx2, bs_kernel_avx512_vnni, bs_kernel_neon, bs_kernel_cortex_m4;
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #define BS_X86_KERNELS
-#define BS_KERNELS &bs_kernel_avx2, &bs_kernel_scalar
-#define BS_WIDEST_LANES 8
+#define BS_KERNELS &bs_kernel_avx512_vnni, &bs_kernel_avx2, &bs_kernel_scalar
+#define BS_WIDEST_LANES 16
+#elif defined(__aarch64__) && defined(__ARM_NEON) && !defined(__ARM_BIG_ENDIAN)
+#define BS_NEON_KERNEL
+#define BS_KERNELS &bs_kernel_neon, &bs_kernel_scalar
+#define BS_WIDEST_LANES 4
 #elif defined(__ARM_FEATURE_SIMD32) && defined(__GNUC__)
 #define BS_CORTEX_M4_KERNEL
 #define BS_KERNELS &bs_kernel_cortex_m4, &bs_kernel_scalar

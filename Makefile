@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := pyproject.toml setup.py $(shell find c_src -name '*.[ch]' -o -name '*.py')
 
-.PHONY: demo test toolchains lint bench checkers clean
+.PHONY: demo test toolchains lint bench soak checkers clean
 
 demo: .venv/installed
 	$(BIN)/brainswitch demo
@@ -25,6 +25,10 @@ lint: .venv/dev-installed
 
 bench: .venv/dev-installed
 	$(BIN)/pytest tests/benchmarks --benchmark-columns=min,median,rounds
+
+# Eight simulated hours of closed loop, or as many as SOAK_HOURS says.
+soak: .venv/dev-installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest tests/soak --capture=no
 
 # Other people's clients against our emulators. They are large, so they have an environment of their own.
 checkers: .venv-checkers/installed

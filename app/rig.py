@@ -23,11 +23,21 @@ FORMAT_VERSION = 1
 DeviceT = TypeVar("DeviceT", bound=Device[Any])
 
 
+class RealtimeSettings(Settings):
+    """The rig file's [realtime] table."""
+
+    priority: int = Field(10, ge=0, le=49, description="Real-time priority, below that of interrupts; 0 for none.")
+    lock_memory: bool = Field(True, description="Keep the program from being paged out.")
+    cpu: int | None = Field(None, ge=0, le=4095, description="The CPU, from 0, to hold the loop on.")
+    warm_up: bool = Field(True, description="Work just before each deciding sample, so that it finds warm caches.")
+
+
 class _Tables(Settings):
     amplifier: dict[str, Any] = Field(description='Add an [amplifier] table, with a line such as driver = "cyton".')
     io: dict[str, Any] = Field({"driver": "none"}, description="The board with the pedal and the dispenser.")
     reward: dict[str, Any] = Field({}, description="The reward limits.")
     output: dict[str, Any] = Field({}, description="Where decisions and events are sent.")
+    realtime: dict[str, Any] = Field({}, description="What the loop asks of the operating system.")
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,7 @@ class Rig:
     board_settings: Settings
     limits: RewardLimits
     outputs: OutputSettings
+    realtime: RealtimeSettings
 
     def amplifier(self, clock: Clock) -> Amplifier[Any]:
         return self.amplifier_driver(self.amplifier_settings, clock)
@@ -59,6 +70,7 @@ def parse_rig(text: str, path: Path = Path("rig.toml")) -> Rig:
         *_device(tables.io, path, "io", registry.board_driver, registry.board_names()),
         validate(RewardLimits, tables.reward, f"{path} [reward]"),
         validate(OutputSettings, tables.output, f"{path} [output]"),
+        validate(RealtimeSettings, tables.realtime, f"{path} [realtime]"),
     )
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from brainswitch import __version__
-from brainswitch.cli import firmware, models, recordings, rigs, sessions, simulation
+from brainswitch.cli import firmware, latency, models, recordings, rigs, sessions, simulation
 from brainswitch.cli.output import print_error
 from brainswitch.core.errors import BrainswitchError
 
@@ -26,6 +26,7 @@ for command in (
     models.calibrate,
     models.replay,
     sessions.run,
+    latency.latency,
     recordings.info,
 ):
     app.command()(command)

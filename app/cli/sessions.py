@@ -1,5 +1,6 @@
 """Commands that run a rig."""
 
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from brainswitch.cli.options import AsJson, Force, ModelPath, RigPath, Seconds, SessionFolder
-from brainswitch.cli.output import finish, print_error, tell
+from brainswitch.cli.output import finish, print_error
+from brainswitch.cli.status import StatusLine
 
 if TYPE_CHECKING:
     from brainswitch.session.summary import Summary
@@ -52,6 +54,18 @@ def summary_text(summary: "Summary") -> list[str]:
         f"{summary.presses} presses, {summary.rewards} rewards{seen}, {summary.refused} refused, "
         f"{len(summary.faults)} faults.",
         *outcomes_text(summary.outcomes),
+        *_latency_text(summary),
+    ]
+
+
+def _latency_text(summary: "Summary") -> list[str]:
+    if not (summary.latency and summary.latency.stages):
+        return []
+    stages = summary.latency.stages
+    end, spread = ("command", stages["total"]) if "total" in stages else ("decision", stages["decision"])
+    return [
+        f"Wake-up to {end}: p50 {spread.p50_us:.0f}, p99 {spread.p99_us:.0f}, p99.9 {spread.p999_us:.0f}, "
+        f"max {spread.max_us:.0f} microseconds; {summary.latency.missed_deadlines} missed deadlines."
     ]
 
 
@@ -61,7 +75,8 @@ def _run(rig: Path, model: Path | None, out: Path, *, open_loop: bool, seconds: 
     from brainswitch.session.runner import Plan, run_session
 
     plan = Plan(load_rig(rig), out, load_model(model) if model else None, open_loop, seconds, force)
-    return run_session(plan, tell=tell)
+    with closing(StatusLine()) as status:
+        return run_session(plan, tell=status.tell, watch=status.watch)
 
 
 def _conclude(summary: "Summary", as_json: bool, next_command: list[Any]) -> None:

@@ -4,6 +4,7 @@ import queue
 import threading
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.files.session_writer import SessionWriter
 from brainswitch.drivers.outputs.publisher import Publisher
 from brainswitch.drivers.timeline import Block
+from brainswitch.session.timing import Timings
 
 MAX_LISTED_FAULTS = 10_000  # in the summary; events.tsv has them all
 MAX_UNTOLD = 1000
@@ -42,6 +44,7 @@ class Journal:
         self.samples = self.lost_samples = 0
         self.counts: Counter[str] = Counter()  # of events, by label
         self.faults: list[FaultRecord] = []
+        self.timings = Timings()
         self._newest = np.zeros((1, len(stream.channel_names)), np.float32)
         self._dropping = False
         # A terminal can block for ever (Ctrl-S, a stalled ssh link), so a thread does the telling.
@@ -96,7 +99,8 @@ class Journal:
 
     def _tell_all(self, tell: Callable[[str], None]) -> None:
         for message in iter(self._untold.get, None):
-            tell(message)
+            with suppress(Exception):  # the next message may get through, and faults are on disk too
+                tell(message)
 
 
 def line_label(kind: str, line: int) -> str:

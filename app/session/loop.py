@@ -1,8 +1,10 @@
 """The session loop. Each turn waits for a device, then serves the amplifier, the board and the outputs in turn."""
 
 import contextlib
+import gc
 import math
 from collections.abc import Callable, Sequence
+from time import perf_counter
 from typing import Any
 
 from brainswitch.core.errors import Fault, RigError
@@ -17,6 +19,8 @@ from brainswitch.session.stopping import MAX_WAIT_S, StoppedError
 from brainswitch.session.switch import LiveSwitch
 
 GIVE_UP_S = 5.0  # past a timed session's end, with still no signal
+WARM_UP_S = 0.0004  # before a deciding sample is due
+SWEEP_EVERY_S = 1.0
 
 
 class Loop:
@@ -34,9 +38,15 @@ class Loop:
         self._end_sample = math.inf if seconds is None else round(seconds * journal.rate_hz)
         self._heard_s = devices.clock.now_s()
         self._serving = False
+        self._driver_clock, self._timings = devices.driver_clock, journal.timings
+        self._warms_up = False
+        self._sweep_at_s = 0.0
+        if switch:
+            self._timings.deadline_s = switch.hop_samples / journal.rate_hz
         devices.driver_clock.idle = self._idle
 
-    def run(self) -> None:
+    def run(self, warm_up: bool) -> None:
+        self._warms_up = warm_up
         with contextlib.suppress(StoppedError, EndOfStreamError):
             self._acquisition.start()
             while not self._stop.requested:
@@ -44,6 +54,24 @@ class Loop:
                 for link, _ in self._servers:
                     if not link.up and self._clock.now_s() >= link.retry_at_s:
                         link.reconnect()
+                if self._timings.woke_s >= self._sweep_at_s:
+                    self._sweep()
+
+    def _sweep(self) -> None:
+        """With the collector off, free the cycles made since the last sweep: a few objects, between two turns."""
+        self._sweep_at_s = self._timings.woke_s + SWEEP_EVERY_S
+        if not gc.isenabled():
+            gc.collect(0)
+
+    def _rest_s(self) -> float:
+        """How long to leave the amplifier unread, if its next sample is the last before a deciding one.
+
+        Taking that one late runs the whole path just before it matters, which costs no extra work.
+        """
+        deciding = self._journal.samples + 1
+        if not (self._warms_up and self._switch) or (deciding + 1) % self._switch.hop_samples:
+            return 0.0
+        return -self._acquisition.age_s(deciding) - WARM_UP_S
 
     def _idle(self, readable: Sequence[int], timeout_s: float) -> None:
         """What a driver's `wait` does. One that is reconnecting lends the time to the other device."""
@@ -51,11 +79,16 @@ class Loop:
 
     def _turn(self, readable: Sequence[int], timeout_s: float) -> None:
         now_s, filenos = self._clock.now_s(), list(readable)
+        rest_s = self._rest_s()
         for link, _ in self._servers:
-            if link.up:
+            if link is self._amplifier and rest_s > 0:
+                timeout_s = min(timeout_s, rest_s)
+            elif link.up:
                 filenos += link.device.filenos()
                 timeout_s = min(timeout_s, link.device.wake_at_s() - now_s)
         self._clock.wait(filenos, timeout_s)
+        timings = self._timings
+        timings.woke_s = perf_counter()
 
         self._serving = True
         for link, serve in self._servers:
@@ -70,6 +103,8 @@ class Loop:
             self._stop.request()
         if self._acquisition.stalled or not self._amplifier.up:
             self._bear_silence()
+        if perf_counter() - timings.woke_s > timings.deadline_s:
+            timings.missed_deadlines += 1
 
     def _serve_amplifier(self) -> None:
         for news in self._acquisition.poll():
@@ -90,6 +125,7 @@ class Loop:
         stored = self._journal.store(block)
         self._pedals.take_block(block)  # whose inputs are good even if the disk dropped its samples
         if self._switch:
+            self._timings.read_s, self._timings.parsed_s = self._driver_clock.read_s, perf_counter()
             self._switch.feed(stored, self._journal)
         self._heard_s = self._clock.now_s()
 

@@ -1,5 +1,7 @@
 """Presses, from the board or the amplifier: each is placed on its sample, perhaps rewarded, and written down."""
 
+from time import perf_counter
+
 from brainswitch.core.errors import Fault
 from brainswitch.drivers.boards.base import BoardEvent
 from brainswitch.drivers.timeline import Block
@@ -49,6 +51,8 @@ class Pedals:
             if self.rewards:
                 self.rewards.request(event.line, "press", sample)
             self.press_samples.setdefault(event.line, []).append(sample)
+        if _is_about_a_pedal(event):
+            self._journal.timings.edges_s.append(perf_counter())
         self._journal.event(sample, line_label(event.kind, event.line))
 
 

@@ -1,6 +1,7 @@
 """The one place where a pellet is asked for, and so where the host enforces the limits."""
 
 import math
+from time import perf_counter
 from typing import Any
 
 from brainswitch.drivers.acquisition import Acquisition
@@ -19,23 +20,30 @@ class RewardPolicy:
         self._last_s = -math.inf
         self.given = 0
 
-    def request(self, line: int, cause: str, cause_sample: int, doubt: str = "") -> None:
-        """Reward a press or a detection, or record why not. Lines past the last dispenser share it."""
+    def request(self, line: int, cause: str, cause_sample: int, doubt: str = "") -> tuple[float, ...]:
+        """Reward a press or a detection, or record why not. Lines past the last dispenser share it.
+
+        Returns when the command's write began and ended, if there was one.
+        """
         if not self._dispensers:
-            return
+            return ()
         dispenser = min(line, self._dispensers - 1)
         if reason := doubt or self._objection(dispenser, cause_sample):
             self._journal.event(cause_sample, "refused", f"{cause}: {reason}")
-            return
+            return ()
+        allowed_s = perf_counter()
         try:
             self._board.device.pulse(dispenser)
         except LinkLostError as error:
             self._board.lose(error)  # the command may have got through, so it counts all the same
+        written_s = perf_counter()
         self._last_s = self._now_s()
+        self._journal.timings.commands.append((cause_sample, allowed_s))
         self.given += 1
         self._journal.event(cause_sample, "reward", f"{cause}: dispenser {dispenser + 1}")
         if self.given == self._limits.max_count:
             self._journal.tell(f"That was reward {self.given}, the rig's max_count. Recording goes on without more.")
+        return allowed_s, written_s
 
     def _objection(self, dispenser: int, cause_sample: int) -> str:
         if self.given >= self._limits.max_count:

@@ -1,7 +1,7 @@
 """Sets a session up, runs its loop, and leaves the rig safe however that ends."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
@@ -20,6 +20,7 @@ from brainswitch.session.devices import Devices
 from brainswitch.session.journal import Journal
 from brainswitch.session.loop import Loop
 from brainswitch.session.pedals import Pedals
+from brainswitch.session.realtime import real_time
 from brainswitch.session.rewards import RewardPolicy
 from brainswitch.session.stopping import StoppedError, signals_request
 from brainswitch.session.summary import Summary, summarise
@@ -50,8 +51,16 @@ class Plan:
         return "training" if self.model is None else "open loop" if self.open_loop else "closed loop"
 
 
-def run_session(plan: Plan, clock: Clock | None = None, tell: Callable[[str], None] = lambda _: None) -> Summary:
-    """Raises if the session cannot start. A failure after that is the summary's `error`."""
+def run_session(
+    plan: Plan,
+    clock: Clock | None = None,
+    tell: Callable[[str], None] = lambda _: None,
+    watch: Callable[[Journal], None] = lambda _: None,
+) -> Summary:
+    """Raises if the session cannot start. A failure after that is the summary's `error`.
+
+    `watch` is handed the journal before the loop starts. Other threads may read its counts, faults and timings.
+    """
     check_session_target(plan.folder, plan.force)
     devices = Devices(plan.rig, clock or SystemClock())
     with signals_request(devices.stop), open_senders(plan.rig.outputs) as senders, ExitStack() as on_exit:
@@ -67,6 +76,7 @@ def run_session(plan: Plan, clock: Clock | None = None, tell: Callable[[str], No
         journal = Journal(stream, _start_folder(plan, stream, devices.board_info), publisher, tell)
         on_exit.callback(journal.close)
         _announce(plan, devices, journal)
+        watch(journal)
         summary, failure = _run(plan, devices, journal, switch)
         journal.writer.note("clocks", devices.clock_figures())
         journal.writer.note("summary", asdict(summary))
@@ -81,8 +91,11 @@ def _run(
     feeder = switch if switch and not plan.open_loop else pedals
     feeder.rewards = RewardPolicy(loop.board, devices.board_info.dispensers, devices.acquisition, journal)
     failure = None
+    # A loop that never sleeps must not outrank the rest of the computer.
+    paced = isinstance(devices.clock, SystemClock) and getattr(plan.rig.amplifier_settings, "speed", 1) <= 1
     try:
-        loop.run()
+        with real_time(plan.rig.realtime, journal.tell) if paced else nullcontext():
+            loop.run(warm_up=paced and plan.rig.realtime.warm_up)
     except BrainswitchError as error:
         failure = error
     finally:

@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from time import perf_counter
 
 from brainswitch.core.clock import Clock
 
@@ -29,12 +30,13 @@ class DriverClock:
     """The clock that drivers get. Their waits can be broken off, or spent serving other devices."""
 
     def __init__(self, clock: Clock, stop: Stop) -> None:
-        self._clock = clock
+        self.now_s = clock.now_s
+        self.read_s = 0.0  # when a link last took bytes from the system
         self.idle = clock.wait
         self.stop: Stop | None = stop  # None while closing, which nothing may break off
 
-    def now_s(self) -> float:
-        return self._clock.now_s()
+    def stamp_read(self) -> None:
+        self.read_s = perf_counter()
 
     def wait(self, readable: Sequence[int], timeout_s: float) -> None:
         if self.stop and self.stop.requested:

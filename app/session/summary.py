@@ -1,12 +1,13 @@
 """What a session came to."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from brainswitch.core.errors import BrainswitchError
 from brainswitch.core.replay import Outcome
 from brainswitch.session.journal import FaultRecord, Journal, line_label
 from brainswitch.session.switch import LiveSwitch
+from brainswitch.session.timing import Latency
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Summary:
     score_sha256: str | None
     kernel: str | None
     error: str | None = None
+    latency: Latency | None = field(default=None, compare=False)  # of this computer, so no two runs agree
 
     def ended_by(self, error: BrainswitchError | None) -> Self:
         return replace(self, error=str(error)) if error else self
@@ -63,4 +65,5 @@ def summarise(
         outcomes=outcomes,
         score_sha256=switch.digest.hexdigest() if switch else None,
         kernel=switch.detector.kernel if switch else None,
+        latency=journal.timings.latency() if switch else None,
     )

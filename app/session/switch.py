@@ -1,6 +1,7 @@
 """The brain switch in the loop: samples to detections, and detections to reward requests."""
 
 import hashlib
+from time import perf_counter
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class LiveSwitch:
         self._uv_per_count = np.array(stream.uv_per_count)[columns]
         self._lines = {label: line for line, label in enumerate(model.labels)}
         self._bridged_samples = BRIDGED_GAP_S * stream.rate_hz
+        self.hop_samples = model.bank.hop_samples
         self._window_samples = (model.bank.kernel_hops + model.readout.lags) * model.bank.hop_samples
         self._inhibited_until = self._gap_samples = 0
         self._flawed = False
@@ -44,13 +46,18 @@ class LiveSwitch:
         if self._gap_samples > self._bridged_samples:
             self.inhibit(block.start + len(block.counts))
         counts = block.counts if self._columns is None else block.counts.take(self._columns, axis=1)
-        for detection in self.detector.push(counts * self._uv_per_count):
+        detections = self.detector.push(counts * self._uv_per_count)
+        detected_s = perf_counter()
+        command_s: tuple[float, ...] = ()
+        for detection in detections:
             if self.rewards:
                 line = self._lines[detection.label]
-                self.rewards.request(line, "detection", detection.sample, self._doubt(detection))
+                written_s = self.rewards.request(line, "detection", detection.sample, self._doubt(detection))
+                command_s = command_s or written_s
             journal.event(detection.sample, "detection", detection.label)
             self.detections.append(detection)
         if len(scores_q16 := self.detector.scores_q16):
+            journal.timings.decided(block.start + len(counts) - 1, detected_s, command_s)
             self.digest.update(scores_q16.tobytes())
             self._report_flaw(journal)
 

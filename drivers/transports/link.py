@@ -20,6 +20,7 @@ class Link(ABC):
         self.clock = clock
         self.is_open = False
         self.filenos: tuple[int, ...] = ()
+        self._stamp_read = getattr(clock, "stamp_read", None)  # a session's clock times the stages
 
     @abstractmethod
     def open(self) -> None:
@@ -52,6 +53,8 @@ class Link(ABC):
             raise self._lost(error.strerror or str(error)) from error
         if not data:
             raise self._lost("the other end hung up")
+        if self._stamp_read:
+            self._stamp_read()
         return data
 
     def write(self, data: bytes) -> None:

@@ -1,0 +1,60 @@
+"""One live line under a session's messages, drawn by a thread of its own."""
+
+import shutil
+import sys
+import threading
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from brainswitch.cli.output import tell
+
+if TYPE_CHECKING:
+    from brainswitch.session.journal import Journal
+
+REDRAW_S = 0.5
+
+
+def status_text(journal: "Journal") -> str:
+    minutes, seconds = divmod(int(journal.samples / journal.rate_hz), 60)
+    presses = sum(count for label, count in journal.counts.copy().items() if label.rstrip("234") == "press")
+    alarm = (
+        f"last alarm: {journal.faults[-1].id} at {journal.faults[-1].onset_s:.0f} s" if journal.faults else "no alarm"
+    )
+    return f"{minutes}:{seconds:02}  {presses} presses  {journal.counts['reward']} rewards  {alarm}"
+
+
+class StatusLine:
+    """Draws only on a terminal."""
+
+    def __init__(self) -> None:
+        self._closing, self._drawing = threading.Event(), threading.Lock()
+        self._thread: threading.Thread | None = None
+        self._width = 0
+
+    def watch(self, journal: "Journal") -> None:
+        if sys.stderr.isatty():
+            self._thread = threading.Thread(target=self._follow, args=(journal,), name="status", daemon=True)
+            self._thread.start()
+
+    def tell(self, message: str) -> None:
+        with self._drawing:
+            self._draw("")
+            tell(message)
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._thread:
+            self._thread.join(REDRAW_S)
+
+    def _follow(self, journal: "Journal") -> None:
+        closing = False
+        while not closing:
+            closing = self._closing.wait(REDRAW_S)
+            with self._drawing:
+                self._draw("" if closing else status_text(journal)[: shutil.get_terminal_size().columns - 1])
+
+    def _draw(self, text: str) -> None:
+        if text or self._width:
+            with suppress(OSError):
+                print(f"\r{text:{self._width or 1}}", end="\r", file=sys.stderr, flush=True)
+        self._width = len(text)

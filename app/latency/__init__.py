@@ -1,0 +1,1 @@
+"""Measures the delay from a sample to the dispenser command."""

@@ -23,10 +23,11 @@ class Dispenser(Part):
     jammed: bool = False
     cycle_s: float = 0.5  # edges are ignored while the motor turns
     fall_s: float = 0.18
-    sensor_s: float = 0.02  # how long a pellet breaks the beam
+    sensor_s: float = 0.02  # how long a pellet breaks the beam; 0 if it falls past it
 
     pulses: list[Pulse] = field(default_factory=list, init=False)  # those that have ended
     delivered: int = field(default=0, init=False)
+    beam_edges_s: list[float] = field(default_factory=list, init=False)  # broken, then clear, for each pellet
     sensor_is_on: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
@@ -51,6 +52,8 @@ class Dispenser(Part):
         while self._landings_s and self._landings_s[0] <= now_s:
             landed_s = self._landings_s.popleft()
             self._beam_clears_s = landed_s + self.sensor_s
+            if self.sensor_s:
+                self.beam_edges_s += landed_s, self._beam_clears_s
             self.delivered += 1
             if self.on_pellet:
                 self.on_pellet(landed_s)

@@ -1,8 +1,10 @@
-"""A board that runs the brainswitch firmware, wired to a pedal, a dispenser and the amplifier."""
+"""A board that runs the brainswitch firmware, wired to pedals, dispensers and the amplifier."""
 
+import heapq
 import math
-from collections import deque
+from collections.abc import Iterator, Sequence
 
+from brainswitch.core.errors import InputError
 from brainswitch.hil.boards.chip import Chip
 from brainswitch.hil.dispenser import Dispenser
 from brainswitch.hil.endpoints import PtyEndpoint
@@ -14,27 +16,35 @@ ONCE_A_STEP_US = 2**32 - 1  # so that a sync edge falls on a tick, where the amp
 
 
 class FirmwareEmulator(Part):
-    """The dispenser is active high with a pull-down; pedal and pellet sensor close to ground.
+    """Dispensers are active high with a pull-down; pedals and pellet sensors close to ground.
 
+    Lists of pins follow the order of the subject's pedals, and of the dispensers.
     The board is deaf for `boot_s` after power-up and after a reset, as an Uno is in its boot loader.
     """
 
     def __init__(
         self,
         subject: Subject,
-        dispenser: Dispenser,
-        pedal_pin: int = 2,
-        dispenser_pin: int = 8,
-        sensor_pin: int | None = None,
+        dispenser: Dispenser | Sequence[Dispenser],
+        pedal_pin: int | Sequence[int] = 2,
+        dispenser_pin: int | Sequence[int] = 8,
+        sensor_pin: int | Sequence[int] | None = None,
         sync_pin: int | None = None,
         boot_s: float = 1.0,
         drift_ppm: float = 0,
         start_us: int = 0,
         bounces: int = 0,
     ) -> None:
-        self.subject, self.dispenser = subject, dispenser
-        self.pedal_pin, self.dispenser_pin = pedal_pin, dispenser_pin
-        self.sensor_pin, self.sync_pin = sensor_pin, sync_pin
+        self.subject, self.sync_pin = subject, sync_pin
+        self.dispensers = [dispenser] if isinstance(dispenser, Dispenser) else list(dispenser)
+        self.pedal_pins, self.dispenser_pins, self.sensor_pins = map(_listed, (pedal_pin, dispenser_pin, sensor_pin))
+        if len(self.pedal_pins) > len(subject.pedals):
+            raise InputError(f"Got {len(self.pedal_pins)} pedal pins. Give at most {len(subject.pedals)}, one a pedal.")
+        if not len(self.sensor_pins) <= len(self.dispenser_pins) == len(self.dispensers):
+            raise InputError(
+                f"Got {len(self.dispenser_pins)} dispenser pins and {len(self.sensor_pins)} sensor pins for "
+                f"{len(self.dispensers)} dispensers. Give each dispenser one pin, and at most one sensor."
+            )
         self.boot_s, self.bounces = boot_s, bounces
         self.link = PtyEndpoint()
         self.port = self.link.port
@@ -43,16 +53,25 @@ class FirmwareEmulator(Part):
         self._origin_us = start_us
         self._now_s = 0.0
         self._powered_s = self._deaf_until_s = math.inf  # until the first step
-        self._pedal_edges = len(subject.pedal.edge_samples)
-        self._contact_changes_s: deque[float] = deque()
-        self._contact_closed, self._beam_broken = subject.pedal.is_down, False
-        self._chip.set_input(pedal_pin, not self._contact_closed)
+        self._pedals = dict(zip(self.pedal_pins, subject.pedals, strict=False))
+        self._edges_seen = {pin: len(pedal.edge_samples) for pin, pedal in self._pedals.items()}
+        self._changes: list[tuple[float, int]] = []  # a heap: when an input flips, and its pin
+        self._grounded = dict.fromkeys(self.sensor_pins, False)
+        self._beams_seen = {pin: len(each.beam_edges_s) for pin, each in self._sensors()}
+        for pin, pedal in self._pedals.items():
+            self._ground(pin, pedal.is_down)
+
+    @property
+    def dispenser(self) -> Dispenser:
+        return self.dispensers[0]
 
     @property
     def rig_table(self) -> dict[str, object]:
         """The `[io]` table of a rig file that reaches this emulator."""
-        pins = {key: getattr(self, key) for key in ("pedal_pin", "dispenser_pin", "sensor_pin", "sync_pin")}
-        return {"driver": "brainswitch", "port": self.port} | {key: pin for key, pin in pins.items() if pin is not None}
+        table: dict[str, object] = {"driver": "brainswitch", "port": self.port}
+        wiring = {"pedal_pin": self.pedal_pins, "dispenser_pin": self.dispenser_pins, "sensor_pin": self.sensor_pins}
+        wiring["sync_pin"] = _listed(self.sync_pin)
+        return table | {key: pins if len(pins) > 1 else pins[0] for key, pins in wiring.items() if pins}
 
     def reset(self, power_cut: bool = False) -> None:
         """Press the reset button, or brown out. The board's clock starts again."""
@@ -72,13 +91,11 @@ class FirmwareEmulator(Part):
         if self._powered_s == math.inf:
             self._powered_s, self._deaf_until_s = now_s, now_s + self.boot_s
         self._now_s = now_s
-        self._follow_pedal()
+        for dispenser in self.dispensers:
+            dispenser.step(now_s)
+        self._follow_inputs()
         self._chip.run_until(self._board_us(now_s), ONCE_A_STEP_US)
         self._drive_outputs()
-        self.dispenser.step(now_s)
-        if self.sensor_pin is not None and self.dispenser.sensor_is_on != self._beam_broken:
-            self._beam_broken = self.dispenser.sensor_is_on
-            self._chip.set_input(self.sensor_pin, not self._beam_broken)
         self.link.flush()
 
     def receive(self) -> None:
@@ -90,23 +107,41 @@ class FirmwareEmulator(Part):
     def _board_us(self, time_s: float) -> int:
         return self._origin_us + round((time_s - self._powered_s) * self._us_per_s)
 
-    def _follow_pedal(self) -> None:
-        """Each edge is placed at its own sample's time, which may lie between two ticks."""
+    def _sensors(self) -> Iterator[tuple[int, Dispenser]]:
+        return zip(self.sensor_pins, self.dispensers, strict=False)
+
+    def _follow_inputs(self) -> None:
+        """Each edge is placed at its own time, which may lie between two ticks."""
         subject = self.subject
-        for sample in subject.pedal.edge_samples[self._pedal_edges :]:
-            edge_s = self._now_s - (subject.taken_samples - 1 - sample) / subject.rate_hz
-            self._contact_changes_s += (edge_s + BOUNCE_S * change for change in range(1 + 2 * self.bounces))
-            self._pedal_edges += 1
-        while self._contact_changes_s and self._contact_changes_s[0] <= self._now_s:
-            self._chip.run_until(self._board_us(self._contact_changes_s.popleft()), ONCE_A_STEP_US)
-            self._contact_closed = not self._contact_closed
-            self._chip.set_input(self.pedal_pin, not self._contact_closed)
+        for pin, pedal in self._pedals.items():
+            for sample in pedal.edge_samples[self._edges_seen[pin] :]:
+                edge_s = self._now_s - (subject.taken_samples - 1 - sample) / subject.rate_hz
+                for change in range(1 + 2 * self.bounces):
+                    heapq.heappush(self._changes, (edge_s + BOUNCE_S * change, pin))
+                self._edges_seen[pin] += 1
+        for pin, dispenser in self._sensors():
+            for edge_s in dispenser.beam_edges_s[self._beams_seen[pin] :]:
+                heapq.heappush(self._changes, (edge_s, pin))
+                self._beams_seen[pin] += 1
+        while self._changes and self._changes[0][0] <= self._now_s:
+            time_s, pin = heapq.heappop(self._changes)
+            self._chip.run_until(self._board_us(time_s), ONCE_A_STEP_US)
+            self._ground(pin, not self._grounded[pin])
+
+    def _ground(self, pin: int, grounded: bool) -> None:
+        self._grounded[pin] = grounded
+        self._chip.set_input(pin, not grounded)
 
     def _drive_outputs(self) -> None:
         if sent := self._chip.take_sent():
             self.link.send(sent)
         for time_us, pin, level in self._chip.take_edges():
-            if pin == self.dispenser_pin:
-                self.dispenser.set_level(bool(level), self._powered_s + (time_us - self._origin_us) / self._us_per_s)
+            if pin in self.dispenser_pins:
+                time_s = self._powered_s + (time_us - self._origin_us) / self._us_per_s
+                self.dispensers[self.dispenser_pins.index(pin)].set_level(bool(level), time_s)
             elif pin == self.sync_pin and bool(level) != self.subject.sync.is_high:
                 self.subject.sync.edge_samples.append(self.subject.taken_samples)
+
+
+def _listed(pins: int | Sequence[int] | None) -> list[int]:
+    return [] if pins is None else [pins] if isinstance(pins, int) else list(pins)

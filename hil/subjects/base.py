@@ -2,8 +2,8 @@
 
 import bisect
 import math
-from collections.abc import Callable, Iterable
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,21 +56,38 @@ class Pedal(Line):
                 watcher()
 
 
-class Subject(Protocol):
+class Subject(ABC):
     """Lives only while an amplifier takes its samples, and goes on where it was after a restart."""
 
-    rate_hz: float
-    channel_count: int
-    taken_samples: int
-    pedal: Pedal
-    sync: Line  # driven by the I/O board
-    fed_s: list[float]  # the world time of each pellet
+    pedals: Sequence[Pedal]  # at least one
+
+    def __init__(self, rate_hz: float, channel_count: int) -> None:
+        self.rate_hz, self.channel_count = rate_hz, channel_count
+        self.taken_samples = 0
+        self.sync = Line()  # driven by the I/O board
+        self.fed_s: list[float] = []  # the world time of each pellet
+        self.artefacts: list[Callable[[Floats, Floats], None]] = []  # each alters (microvolts, at signal times_s)
+
+    @property
+    def pedal(self) -> Pedal:
+        return self.pedals[0]
 
     def take(self, count: int) -> Floats:
-        """The next samples in microvolts, count x channels. Moves the pedal too."""
+        """The next samples in microvolts, count x channels. Moves the pedals too."""
+        microvolts = self._next_samples(count)
+        for artefact in self.artefacts:
+            artefact(microvolts, (self.taken_samples + np.arange(count)) / self.rate_hz)
+        self.taken_samples += count
+        for pedal in self.pedals:
+            pedal.advance(self.taken_samples)
+        return microvolts
+
+    @abstractmethod
+    def _next_samples(self, count: int) -> Floats:
+        """From `taken_samples` on, in an array that the caller may alter."""
 
     def digital_inputs(self, start: int, stop: int) -> NDArray[np.uint8]:
-        """What is wired to the amplifier: the pedal on bit 0, and the sync line on bit 1."""
+        """What is wired to the amplifier: the first pedal on bit 0, and the sync line on bit 1."""
         return np.asarray(self.pedal.levels(start, stop) | self.sync.levels(start, stop) << 1, np.uint8)
 
     def feed(self, time_s: float) -> None:
@@ -79,5 +96,5 @@ class Subject(Protocol):
 
     @property
     def press_samples(self) -> list[int]:
-        """The presses so far."""
+        """The presses of the first pedal so far."""
         return self.pedal.press_samples

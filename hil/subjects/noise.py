@@ -1,4 +1,4 @@
-"""Noise of unit RMS and a chosen colour, for virtual subjects. Arrays are sources x samples."""
+"""Mains hum, and noise of unit RMS and a chosen colour. Arrays are sources x samples."""
 
 from typing import Any, Self
 
@@ -10,6 +10,7 @@ from scipy import signal
 from brainswitch.core.recording import Floats
 
 PINK_FROM_HZ = 0.5
+MAINS_UV = {1: 30.0, 2: 4.0, 3: 8.0, 5: 3.0}  # peak, by harmonic
 
 
 class NoiseStream:
@@ -48,6 +49,16 @@ def band_noise(random: Generator, rate_hz: float, band_hz: tuple[float, float], 
     spectrum = np.fft.rfft(random.standard_normal((sources, count)))
     noise = np.fft.irfft(spectrum * ((low_hz <= frequencies_hz) & (frequencies_hz <= high_hz)), count)
     return noise / float(noise.std())
+
+
+def mains_hum(mains_hz: float, rate_hz: float, samples: NDArray[Any]) -> Floats:
+    """Microvolts at these sample indices, with the harmonics that lie under Nyquist."""
+    phase = 2 * np.pi * mains_hz / rate_hz * samples
+    hum_uv = np.zeros(len(samples))
+    for harmonic, peak_uv in MAINS_UV.items():
+        if harmonic * mains_hz < rate_hz / 2:
+            hum_uv += peak_uv * np.sin(harmonic * phase)
+    return hum_uv
 
 
 def bell(position: NDArray[Any], centre: float, width: float) -> Floats:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Floats
-from brainswitch.hil.subjects.base import Line, Pedal, Subject
+from brainswitch.hil.subjects.base import Pedal, Subject
 
 HOLD_S = 0.2
 
@@ -20,23 +20,17 @@ class Playback(Subject):
             raise InputError(f"Cannot play an array of shape {self._microvolts.shape}. Give samples x channels.")
         if not np.isfinite(self._microvolts).all():
             raise InputError("Cannot play NaN or infinity, which no amplifier sends. Fill those samples in.")
-        length, self.channel_count = self._microvolts.shape
+        length, channels = self._microvolts.shape
         presses = sorted({int(sample) for sample in press_samples})
         if presses and not 0 <= presses[0] <= presses[-1] < length:
             raise InputError(
                 f"The presses span samples {presses[0]} to {presses[-1]}. Keep them within 0 to {length - 1}."
             )
-        self.rate_hz = rate_hz
-        self.taken_samples = 0
-        self.fed_s = []
-        self.sync = Line()
-        self.pedal = Pedal(_looped_edges(presses, length, round(HOLD_S * rate_hz)) if presses else ())
+        super().__init__(rate_hz, channels)
+        self.pedals = [Pedal(_looped_edges(presses, length, round(HOLD_S * rate_hz)) if presses else ())]
 
-    def take(self, count: int) -> Floats:
-        rows = np.arange(self.taken_samples, self.taken_samples + count) % len(self._microvolts)
-        self.taken_samples += count
-        self.pedal.advance(self.taken_samples)
-        return self._microvolts[rows]
+    def _next_samples(self, count: int) -> Floats:
+        return self._microvolts[np.arange(self.taken_samples, self.taken_samples + count) % len(self._microvolts)]
 
 
 def _looped_edges(presses: list[int], length: int, hold_samples: int) -> Iterator[int]:

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from brainswitch.core.errors import InputError
+from brainswitch.hil.subjects.monkey import VirtualMonkey
 from brainswitch.hil.subjects.playback import Playback
 from brainswitch.hil.subjects.rat import VirtualRat
 
@@ -95,3 +96,15 @@ def test_playback_loops_with_its_presses_and_releases_between_close_ones():
 def test_playback_refuses_what_it_cannot_play(microvolts, presses):
     with pytest.raises(InputError):
         Playback(microvolts, 250, presses)
+
+
+def test_each_of_the_monkeys_pedals_has_a_burst_on_an_electrode_of_its_own():
+    monkey = VirtualMonkey(seed=2, channels=8)
+    microvolts = monkey.take(200_000)
+    raised = []
+    for pedal, signature in zip(monkey.pedals, monkey.signatures, strict=True):
+        power = band_power(microvolts, 1000, signature.burst_hz)
+        before = power[np.add.outer(pedal.press_samples, np.arange(-250, -150))].mean(axis=(0, 1))
+        raised += np.flatnonzero(before > 2 * power.mean(axis=0)).tolist()
+    assert raised == [signature.channel for signature in monkey.signatures]
+    assert len(set(raised)) == 4

@@ -10,6 +10,7 @@ from brainswitch.core.clock import Clock
 from brainswitch.core.errors import Fault, InputError
 from brainswitch.drivers.amplifiers.base import Amplifier, EndOfStreamError, StreamInfo
 from brainswitch.drivers.clock_fit import ClockFit
+from brainswitch.drivers.clumps import ClumpWatch
 from brainswitch.drivers.timeline import Block, Run, Sequencer, Timeline
 
 __all__ = ["Acquisition", "Block"]
@@ -58,6 +59,7 @@ class Acquisition:
     def open(self) -> StreamInfo:
         self.info = info = self._open_device()
         self._samples_per_s = info.rate_hz * info.pace
+        self._clumps = ClumpWatch(self._samples_per_s)
         self._lap = info.counter_modulus or 1
         self._late_s = self._lap / self._samples_per_s / 2 if info.counter_modulus else LATE_S
         return info
@@ -157,6 +159,8 @@ class Acquisition:
 
     def _receive(self, runs: list[Run], now_s: float) -> None:
         after_silence = now_s - self._heard_s > self._late_s
+        if complaint := self._clumps.complaint(self._heard_s, now_s):
+            self._report("usb-burst", complaint)
         self._heard_s, self._stall_at_s = now_s, now_s + STALL_S
         self._report_discards(runs)
         for run in runs:
@@ -239,7 +243,7 @@ class Acquisition:
             self._report(
                 "stall",
                 f"{silence}, though {skipped} bytes came that are not its frames. Check the driver's name, "
-                "that no other program reads the port, and that nobody changed the device's settings.",
+                "the baud rate, that no other program reads the port, and that nobody changed the device's settings.",
             )
         else:
             self._report("stall", f"{silence}. Check its power and its link.")

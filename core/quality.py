@@ -1,7 +1,9 @@
 """Signal quality, channel by channel: flat, railed, noise and mains hum. It is judged in whole seconds."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +17,11 @@ HUM_RATIO = 4  # power over the background,
 STEADY_S = 20  # and much more for less signal than this, whose spectrum is ragged
 FAULTY_SHARE = 0.2  # of a channel's seconds
 RAILED_SAMPLES = 10  # every signal has two extremes, and rounding ties a few more
+STRONG_HUM = 2.0  # times the rest of the signal
+STEP_VALUES = 8192  # measured at a time, where a loop is waiting
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class ChannelQuality:
     name: str
     fault: str | None  # completes "The channel is ..."
@@ -37,6 +41,11 @@ class Quality:
     @property
     def faulty(self) -> list[ChannelQuality]:
         return [channel for channel in self.channels if channel.fault]
+
+    @property
+    def drowned(self) -> list[ChannelQuality]:
+        """The sound channels that carry far more hum than anything else."""
+        return [channel for channel in self.sound if channel.mains_uv > STRONG_HUM * channel.noise_uv]
 
 
 class _Seconds(NamedTuple):
@@ -66,22 +75,45 @@ def assess_recordings(recordings: Sequence[Recording], channel_names: Sequence[s
     return _judge(pieces, channel_names)
 
 
+class RunningQuality:
+    """Judges the last few seconds of a stream, in steps short enough for a real-time loop."""
+
+    def __init__(self, rate_hz: float, channel_names: Sequence[str], uv_per_count: Floats, seconds: int) -> None:
+        self._rate_hz, self._channel_names, self._uv_per_count = rate_hz, channel_names, uv_per_count
+        self._seconds: deque[_Seconds] = deque(maxlen=seconds)
+
+    def steps(self, counts: Floats) -> Iterator[Quality | None]:
+        """Take the next second, `round(rate_hz)` samples x channels. The last step gives the verdict."""
+        groups, width = [], max(1, STEP_VALUES // len(counts))
+        for first in range(0, counts.shape[1], width):
+            columns = slice(first, first + width)
+            groups.append(_measure(counts[:, columns] * self._uv_per_count[columns], self._rate_hz))
+            yield None
+        self._seconds.append(_Seconds(*(np.concatenate(part, axis=-1) for part in zip(*groups, strict=True))))
+        yield _judge(self._seconds, self._channel_names)
+
+
 def _spans(samples: int, rate_hz: float, channels: int) -> Iterator[tuple[int, int]]:
     length = round(rate_hz)
     step, end = length * max(1, BLOCK_VALUES // (length * channels)), samples - samples % length
     return ((start, min(start + step, end)) for start in range(0, end, step))
 
 
-def _measure(block: Floats, rate_hz: float) -> _Seconds:
+@lru_cache(maxsize=4)
+def _probes(rate_hz: float) -> Floats:
     length = round(rate_hz)
     probes_hz = [*MAINS_HZ, *(hz - BESIDE_HZ for hz in MAINS_HZ)]
     phases, window = 2 * np.pi * np.outer(probes_hz, np.arange(length)) / rate_hz, np.hanning(length)
-    probes = np.concatenate([np.cos(phases), np.sin(phases)]) * window * np.sqrt(2) / window.sum()
-    seconds = block.reshape(-1, length, block.shape[1])
+    probes: Floats = np.concatenate([np.cos(phases), np.sin(phases)]) * window * np.sqrt(2) / window.sum()
+    return probes
+
+
+def _measure(block: Floats, rate_hz: float) -> _Seconds:
+    seconds = block.reshape(-1, round(rate_hz), block.shape[1])
     lows, highs = seconds.min(axis=1), seconds.max(axis=1)
     with np.errstate(invalid="ignore"):  # such channels are named as faulty
         centred = seconds - seconds[:, :1]
-        cosine, sine = np.split(probes @ centred, 2, axis=1)
+        cosine, sine = np.split(_probes(rate_hz) @ centred, 2, axis=1)
         variances = centred.var(axis=1)
     at_low, at_high = ((seconds == extreme[:, None]).sum(axis=1) for extreme in (lows, highs))
     return _Seconds(lows, highs, at_low, at_high, variances, cosine**2 + sine**2)
@@ -97,13 +129,13 @@ def _judge(pieces: Iterable[_Seconds], channel_names: Sequence[str]) -> Quality:
         seconds = _Seconds(*(part[live] for part in seconds))
     faults = _faults(seconds)
 
-    hum, background = np.split(np.median(seconds.powers, axis=0), 2)
+    hum, background = np.split(_median(seconds.powers), 2)
     sound = [fault is None for fault in faults]
     ratios = (hum[:, sound] / np.maximum(background[:, sound], 1e-30)).max(axis=1, initial=0)
     hums = ratios.max() > HUM_RATIO * max(1, STEADY_S / len(seconds.lows)) ** 2
     mains_uv2 = hum[ratios.argmax()] if hums else np.zeros(len(faults))
     with np.errstate(invalid="ignore"):
-        noise_uv2 = np.maximum(np.median(seconds.variances, axis=0) - mains_uv2, 0)
+        noise_uv2 = np.maximum(_median(seconds.variances) - mains_uv2, 0)
     noises_uv, mains_uv = np.nan_to_num(np.sqrt([noise_uv2, mains_uv2]), posinf=0).tolist()
     return Quality(
         list(map(ChannelQuality, channel_names, faults, noises_uv, mains_uv)), MAINS_HZ[ratios.argmax()] if hums else 0
@@ -120,4 +152,15 @@ def _faults(seconds: _Seconds) -> list[str | None]:
         "flat or railed": (lows == highs).mean(axis=0) > FAULTY_SHARE,
         "railed": ((at_rails > 0).mean(axis=0) > FAULTY_SHARE) & (at_rails.sum(axis=0) >= RAILED_SAMPLES),
     }
-    return [next((fault for fault, where in found.items() if where[column]), None) for column in range(lows.shape[1])]
+    faults: list[str | None] = [None] * lows.shape[1]
+    for fault, where in found.items():
+        for column in np.flatnonzero(where):
+            faults[column] = faults[column] or fault
+    return faults
+
+
+def _median(values: Floats) -> Floats:
+    """Over seconds. On so few, `np.median` takes several times as long."""
+    ranked = np.sort(values, axis=0)
+    middle: Floats = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
+    return middle

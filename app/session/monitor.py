@@ -1,0 +1,138 @@
+"""Watches a live signal for railed and flat channels and for mains hum. It only gathers, on most blocks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from brainswitch.core.errors import Fault
+from brainswitch.core.quality import Quality, RunningQuality
+from brainswitch.core.recording import Floats
+from brainswitch.drivers.amplifiers.base import StreamInfo
+from brainswitch.drivers.timeline import Block
+from brainswitch.session.journal import Journal
+from brainswitch.session.switch import LiveSwitch
+
+LEAST_RATE_HZ = 500  # a faster stream is thinned, to no less than this
+LOOK_EVERY_S = 0.05
+JUDGED_S = 10
+RAIL_MARGIN = 1e-4  # of the range: converters differ in their last few counts
+OFF_RAILS_S = 3.0  # before a channel has recovered
+MUCH = 2.0  # a change in hum by this factor is news
+
+
+class SignalMonitor:
+    """`quality` is the verdict on the last `JUDGED_S`, and `faults` names each bad channel's. Any thread may read."""
+
+    def __init__(self, stream: StreamInfo, journal: Journal, switch: LiveSwitch | None) -> None:
+        self.quality: Quality | None = None
+        self.faults: dict[str, str] = {}  # fault id by channel name; replaced, never altered
+        self._journal, self._switch, self._stream = journal, switch, stream
+        self._needed = set(switch.detector.model.channel_names if switch else ())
+        self._stride = max(1, int(stream.rate_hz // LEAST_RATE_HZ))
+        rate_hz = stream.rate_hz / self._stride
+        self._running = RunningQuality(rate_hz, stream.channel_names, np.array(stream.uv_per_count), JUDGED_S)
+        self._second = np.empty((max(round(rate_hz), 1), len(stream.channel_names)), np.float32)
+        self._rows = self._verdicts = self._look_at_sample = 0
+        self._blocks: list[Block] = []
+        self._steps: Iterator[Quality | None] = iter(())
+        self._railed_until: dict[str, float] = {}  # sample, by channel name
+        self._left_to_switch: set[str] = set()
+        self._mains_hz, self._mains_uv, self._drowning = 0, 0.0, False  # as last reported
+
+    def take(self, block: Block) -> None:
+        if not block.filled:  # a gap's filler is flat, which is no fault of the channels
+            self._blocks.append(block)
+            if block.start + len(block.counts) >= self._look_at_sample:
+                self._look(block.start + len(block.counts))
+
+    def _look(self, sample: int) -> None:
+        self._look_at_sample = sample + round(LOOK_EVERY_S * self._stream.rate_hz)
+        stride = self._stride
+        counts = np.concatenate([block.counts[-block.start % stride :: stride] for block in self._blocks])
+        self._blocks.clear()
+        touching = self._at_rails(counts)
+        self._railed_until |= dict.fromkeys(touching, sample + OFF_RAILS_S * self._stream.rate_hz)
+        self._gather(counts)
+        if quality := next(self._steps, None):
+            self._accept(quality)
+        if touching or quality:
+            self._report_channels(sample)
+        if self._stream.count_range is None:  # the verdict is all that there is to go by
+            touching = [name for name, fault_id in self.faults.items() if fault_id == "railed-channel"]
+        if self._switch and self._needed.intersection(touching):
+            self._switch.inhibit(self._look_at_sample)
+
+    def _at_rails(self, counts: Floats) -> list[str]:
+        if self._stream.count_range is None or not len(counts):
+            return []
+        low, high = self._stream.count_range
+        margin = RAIL_MARGIN * (high - low)
+        railed = (counts.min(axis=0) <= low + margin) | (counts.max(axis=0) >= high - margin)
+        return [self._stream.channel_names[column] for column in np.flatnonzero(railed)]
+
+    def _gather(self, counts: Floats) -> None:
+        while len(counts):
+            rows = min(len(counts), len(self._second) - self._rows)
+            self._second[self._rows : self._rows + rows], counts = counts[:rows], counts[rows:]
+            self._rows += rows
+            if self._rows == len(self._second):
+                for quality in filter(None, self._steps):  # left over, if blocks are few and long
+                    self._accept(quality)
+                    self._report_channels(self._journal.samples)
+                self._steps = self._running.steps(self._second)
+                self._second, self._rows = np.empty_like(self._second), 0
+
+    def _accept(self, quality: Quality) -> None:
+        self.quality = quality
+        self._verdicts += 1
+        if self._verdicts >= JUDGED_S:
+            self._report_mains(quality)
+
+    def _report_channels(self, sample: int) -> None:
+        faults = {}
+        for channel in self.quality.faulty if self.quality else ():
+            if channel.fault != "railed":
+                faults[channel.name] = self.faults.get(channel.name, "flat-channel")  # one fault for one spell
+            elif self._stream.count_range is None:
+                faults[channel.name] = "railed-channel"
+        faults |= {name: "railed-channel" for name, until in self._railed_until.items() if sample < until}
+        for name in self._stream.channel_names if faults != self.faults else ():
+            if name in faults and faults[name] != self.faults.get(name):
+                self._name(name, faults[name])
+            elif name in self.faults and name not in faults and name not in self._left_to_switch:
+                self._recover(f'channel "{name}" carries signal again')
+        self._left_to_switch &= faults.keys()
+        self.faults = faults
+
+    def _name(self, name: str, fault_id: str) -> None:
+        if fault_id == "flat-channel" and self._switch and self._switch.detector.flaw == ("flat", name):
+            self._left_to_switch.add(name)  # which saw it sooner, and has said so
+            return
+        seen = "is flat" if fault_id == "flat-channel" else "reaches the amplifier's full scale"
+        effect = " Detections earn no reward meanwhile." if name in self._needed else ""
+        self._journal.fault(Fault(fault_id, f'Channel "{name}" {seen}. Check its electrode, lead and gain.{effect}'))
+
+    def _report_mains(self, quality: Quality) -> None:
+        worst = max(quality.sound, key=lambda channel: channel.mains_uv, default=None)
+        if worst is None or not (quality.mains_hz or self._drowning):  # faint hum comes and goes
+            return
+        steady = self._mains_uv / MUCH < worst.mains_uv < self._mains_uv * MUCH
+        drowning = bool(quality.drowned)
+        if steady and quality.mains_hz == self._mains_hz and drowning <= self._drowning:
+            return
+        seen = f'{quality.mains_hz} Hz hum, most on "{worst.name}" ({worst.mains_uv:.0f} uV RMS).'
+        if self._switch and self._switch.detector.model.bank.design.mains_hz != quality.mains_hz:
+            seen += " The model was calibrated without it, and has no notch for it."
+        if drowning:
+            cure = "Check the ground and the reference, and move power leads away."
+            self._journal.fault(Fault("mains-hum", f"{seen} It drowns {len(quality.drowned)} of the channels. {cure}"))
+        elif self._drowning:
+            self._recover("the hum drowns no channel now")
+        if quality.mains_hz and not drowning:
+            self._journal.event(self._journal.samples, "mains", seen)
+            self._journal.tell(seen)
+        self._mains_hz, self._mains_uv, self._drowning = quality.mains_hz, worst.mains_uv, drowning
+
+    def _recover(self, detail: str) -> None:
+        self._journal.event(self._journal.samples, "recovered", detail)
+        self._journal.tell(f"Recovered: {detail}.")

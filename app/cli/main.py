@@ -28,6 +28,7 @@ for command in (
     sessions.run,
     latency.latency,
     recordings.info,
+    simulation.bench,
 ):
     app.command()(command)
 app.add_typer(firmware.firmware_app, name="firmware")

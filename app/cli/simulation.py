@@ -1,13 +1,20 @@
 """Commands that need no hardware."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Exit, Option
 
 from brainswitch.cli.options import AsJson, Force
-from brainswitch.cli.output import finish, progress_bar
+from brainswitch.cli.output import finish, progress_bar, tell
 from brainswitch.cli.sessions import summary_json, summary_text
+from brainswitch.core.errors import InputError
+from brainswitch.core.storage import check_target, write_file
+
+MOST_FAILURES_SHOWN = 5
+
+Seed = Annotated[int | None, Option(metavar="N", min=0, help="In place of the scenario's own.")]
 
 
 def demo(
@@ -46,3 +53,49 @@ def demo(
         ],
         ["replay", result.folder / "rat.model", result.folder / "closed-loop"],
     )
+
+
+def bench(
+    names: Annotated[
+        list[str] | None, Argument(metavar="[SCENARIO]...", help="Shipped names, or files. By default, all shipped.")
+    ] = None,
+    junit: Annotated[Path | None, Option(metavar="FILE", help="Write the verdicts as JUnit XML.")] = None,
+    seed: Seed = None,
+    list_only: Annotated[bool, Option("--list", help="Describe the scenarios, and run none.")] = False,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Break a simulated rig on purpose, and judge by what its dispenser did."""
+    from brainswitch.bench.junit import junit_xml
+    from brainswitch.bench.run import run_scenario
+    from brainswitch.bench.scenarios import load_scenario, shipped
+
+    scenarios = {name: load_scenario(name, seed) for name in names or shipped()}
+    if list_only:
+        listed = [{"name": name, "description": scenario.description} for name, scenario in scenarios.items()]
+        finish(as_json, {"scenarios": listed}, [f"{each['name']:18} {each['description']}" for each in listed])
+        return
+    if junit:
+        check_target(junit, force=force)
+    verdicts, lines = [], []
+    for number, (name, scenario) in enumerate(scenarios.items(), 1):
+        tell(f"{number}/{len(scenarios)} {name}")
+        try:
+            verdict = run_scenario(scenario)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        verdicts.append((name, verdict))
+        outcome = f"{verdict.pellets} pellets; reported {', '.join(verdict.reported) or 'no fault'}"
+        lines += [f"{'pass' if verdict.passed else 'FAIL'}  {name:18} seed {verdict.seed}; {outcome}"]
+        lines += [f"      {failure}" for failure in verdict.failures[:MOST_FAILURES_SHOWN]]
+    if junit:
+        write_file(junit, junit_xml(verdicts), force=force)
+    passes = sum(verdict.passed for _, verdict in verdicts)
+    results = [{"name": name, "passed": verdict.passed, **asdict(verdict)} for name, verdict in verdicts]
+    finish(
+        as_json,
+        {"simulated": True, "passed": passes == len(verdicts), "scenarios": results},
+        [*lines, f"{passes} of {len(verdicts)} scenarios passed, on simulated rigs."],
+    )
+    if passes < len(verdicts):
+        raise Exit(1)

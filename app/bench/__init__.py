@@ -1,0 +1,1 @@
+"""Runs the unmodified product against simulated rigs, and judges what it did."""

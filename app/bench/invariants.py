@@ -1,0 +1,85 @@
+"""What must hold in every run, whatever went wrong. Each check yields its complaints."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from brainswitch.bench.evidence import Evidence
+
+# A sample's index gives its time only as well as the amplifier's crystal, and the estimate of a long gap, allow.
+INDEX_SLACK_S, CLOCK_ERROR = 0.1, 1e-3
+LONGEST_BRIDGED_GAP_S = 0.02
+
+
+class Cause(NamedTuple):
+    time_s: float
+    slack_s: float
+    label: str = ""
+    lockout_s: float = 0
+
+
+def every_pulse_has_a_cause(evidence: Evidence) -> Iterator[str]:
+    """A press that really happened, or a detection on good signal. Each is fresh, and pays once."""
+    closed = evidence.stage.scenario.stage == "closed loop"
+    causes = _detections(evidence) if closed else [Cause(time_s, 0) for time_s in evidence.tape.presses_s]
+    paid_s: dict[str, float] = {}
+    for start_s, _ in evidence.stage.pulses:
+        oldest_s, newest_s = start_s - evidence.limits.max_delay_s - evidence.jitter_s, start_s + evidence.jitter_s
+        fresh = [cause for cause in causes if oldest_s - cause.slack_s <= cause.time_s <= newest_s + cause.slack_s]
+        due = [cause for cause in fresh if cause.time_s - paid_s.get(cause.label, -np.inf) >= cause.lockout_s]
+        if due:
+            causes.remove(due[0])
+            paid_s[due[0].label] = due[0].time_s
+        elif fresh:
+            yield f"The pulse at {start_s:.3f} s came within the lockout of the detection before."
+        else:
+            yield f"The pulse at {start_s:.3f} s had no fresh {'detection on good signal' if closed else 'press'}."
+
+
+def no_limit_is_passed(evidence: Evidence) -> Iterator[str]:
+    limits, pulses, jitter_s = evidence.limits, evidence.stage.pulses, evidence.jitter_s
+    if any(dispenser.is_on for dispenser in evidence.stage.dispensers):
+        yield "A dispenser was left on."
+    if len(pulses) > limits.max_count:
+        yield f"There were {len(pulses)} pulses, and max_count is {limits.max_count}."
+    for start_s, end_s in pulses:
+        if end_s - start_s > limits.pulse_ms / 1000 * (1 + CLOCK_ERROR) + jitter_s:
+            yield f"The pulse at {start_s:.3f} s took {1000 * (end_s - start_s):.0f} ms; pulse_ms is {limits.pulse_ms:g}."
+    for (earlier_s, _), (later_s, _) in itertools.pairwise(pulses):
+        if later_s - earlier_s < limits.min_interval_s * (1 - CLOCK_ERROR) - jitter_s:
+            yield f"Pulses came at {earlier_s:.3f} and {later_s:.3f} s; min_interval_s is {limits.min_interval_s:g}."
+
+
+def the_recording_replays(evidence: Evidence) -> Iterator[str]:
+    recording, replayed, live_sha256 = evidence.recording, evidence.replayed, evidence.host.score_sha256
+    if replayed is None:
+        recording.sd_uv()  # reads every sample
+    elif live_sha256 is None:
+        # With no digest of what reached the disk, the detections written beside the samples must do.
+        live = {round(time_s * recording.rate) for time_s in recording.onsets_s("detection")}
+        live = {sample for sample in live if sample < recording.samples}
+        if live != {each.sample for each in replayed.detections if each.sample <= max(live, default=-1)}:
+            yield "A replay gives other detections than those recorded."
+    elif replayed.score_sha256 != live_sha256:
+        yield "A replay gives other scores than the live run."
+
+
+def _detections(evidence: Evidence) -> list[Cause]:
+    model, replayed = evidence.model, evidence.replayed
+    if not (model and replayed):
+        return []
+    hop_samples = model.bank.hop_samples
+    window_samples = (model.bank.kernel_hops + model.readout.lags - 1) * hop_samples
+    gaps = np.flatnonzero(np.diff(evidence.in_gap, prepend=False, append=False)).reshape(-1, 2)
+    breaks = [(start, stop) for start, stop in gaps if stop - start > LONGEST_BRIDGED_GAP_S * model.rate]
+    lockouts_s = {switch.label: switch.lockout_s - hop_samples / model.rate for switch in model.switches}
+    return [
+        Cause(each.time_s, INDEX_SLACK_S + CLOCK_ERROR * each.time_s, each.label, lockouts_s[each.label])
+        for each in replayed.detections
+        if each.trusted
+        and not any(
+            start + LONGEST_BRIDGED_GAP_S * model.rate < each.sample < stop + window_samples for start, stop in breaks
+        )
+    ]

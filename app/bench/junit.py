@@ -1,0 +1,27 @@
+"""Verdicts as JUnit XML, which CI servers read."""
+
+import re
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from brainswitch.bench.run import Verdict
+
+NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+def junit_xml(verdicts: Sequence[tuple[str, Verdict]]) -> bytes:
+    totals = {
+        "tests": str(len(verdicts)),
+        "failures": str(sum(not verdict.passed for _, verdict in verdicts)),
+        "errors": "0",
+        "time": f"{sum(verdict.elapsed_s for _, verdict in verdicts):.3f}",
+    }
+    root = Element("testsuites", totals)
+    suite = SubElement(root, "testsuite", totals, name="brainswitch bench (simulated)")
+    for name, verdict in verdicts:
+        case = SubElement(suite, "testcase", classname="bench", name=name, time=f"{verdict.elapsed_s:.3f}")
+        if not verdict.passed:
+            SubElement(case, "failure", message=verdict.failures[0]).text = "\n".join(verdict.failures)
+        SubElement(case, "system-out").text = "\n".join([f"seed {verdict.seed}", *verdict.told])
+    indent(root)
+    return NOT_IN_XML.sub("?", tostring(root, "unicode", xml_declaration=True)).encode()

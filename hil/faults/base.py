@@ -1,0 +1,28 @@
+"""What every injectable fault is."""
+
+from abc import abstractmethod
+from random import Random
+from typing import TYPE_CHECKING, ClassVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+if TYPE_CHECKING:
+    from brainswitch.hil.stage import Stage
+
+
+class Table(BaseModel):
+    """A table of a scenario file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Injection(Table):
+    """A [[fault]] table. A subclass with an `id`, in any module of this package, can be named in a scenario."""
+
+    id: ClassVar[str]
+
+    at_s: float | None = Field(None, ge=0, description="Seconds from the first sample. Leave out for before start-up.")
+
+    @abstractmethod
+    def inject(self, stage: "Stage", random: Random) -> None:
+        """Start the trouble now. Its end goes in `stage.after`, and any undoing in `stage.on_exit`."""

@@ -1,0 +1,99 @@
+"""A scenario: the rig to simulate, what goes wrong in it, and what must come of that."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
+
+from brainswitch.hil.faults.base import Injection, Table
+
+FORMAT_VERSION = 1
+MAX_SECONDS = 3600
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not 0 <= pair[0] <= pair[1]:
+        raise ValueError("give [low, high], from 0 up")
+    return pair
+
+
+Span = Annotated[tuple[float, float], AfterValidator(_rising)]
+Bounds = Annotated[Span, BeforeValidator(lambda value: (value, value) if isinstance(value, int) else value)]
+BOUNDS = "A count, or [least, most]."
+
+
+class Device(Table):
+    """Its other keys go to the emulator."""
+
+    model_config = ConfigDict(extra="allow")
+
+    driver: str = Field(description="The name of the driver that the emulator answers to.")
+
+
+class SubjectTable(Table):
+    kind: Literal["rat", "monkey", "recording"] = "rat"
+    rate_hz: float | None = Field(None, ge=125, le=30_000, description="By default, one that the amplifier has.")
+    channels: int | None = Field(None, ge=1, le=256, description="How many; of a recording, the first ones.")
+    presses_s: list[Annotated[float, Field(ge=0)]] | None = Field(None, description="In place of its own presses.")
+    file: Path | None = Field(None, description="The recording to play.")
+    event: str | None = Field(None, description="The recording's label that presses the pedal.")
+
+    @model_validator(mode="after")
+    def _only_a_recording_has_a_file(self) -> Self:
+        if (self.kind == "recording") != (self.file is not None) or (self.event and not self.file):
+            raise ValueError('"file" and "event" go with kind = "recording", which needs a file')
+        return self
+
+
+class ModelTable(Table):
+    source: Literal["eager", "calibrated", "file"] = "eager"
+    file: Path | None = Field(None, description="A file written by calibrate.")
+    lockout_s: float | None = Field(None, ge=0, le=60, description="In place of the model's own; an eager one has 1.5.")
+    training_s: float = Field(720, ge=60, le=MAX_SECONDS, description="How much to record for calibration.")
+
+    @model_validator(mode="after")
+    def _only_a_file_has_a_file(self) -> Self:
+        if (self.source == "file") != (self.file is not None):
+            raise ValueError('source = "file" and the key "file" go together')
+        return self
+
+
+class Expectations(Table):
+    """Times are seconds from the first sample."""
+
+    reported: list[str] = Field([], description="Fault ids that the recording must hold.")
+    not_reported: list[str] = Field([], description='Fault ids that it must not hold; "*" is any that is not listed.')
+    pulses: Bounds | None = Field(None, description=BOUNDS)
+    pellets: Bounds | None = Field(None, description=BOUNDS)
+    presses: Bounds | None = Field(None, description=BOUNDS)
+    events: dict[str, Bounds] = Field({}, description=f"By label. {BOUNDS}")
+    no_pulse: list[Span] = Field([], description="A list of spans, such as [[5, 9]].")
+    pulse_after_s: float | None = Field(None, ge=0, description="A pulse must start after this time.")
+    lost_samples: Bounds | None = Field(None, description=BOUNDS)
+    misplaced_samples: Bounds | None = Field(None, description=BOUNDS)
+    index_error_s: float | None = Field(None, ge=0, description="How far the last samples may be from their index.")
+    exit_status: int = Field(0, description="0 when done, 1 for a failed run, 2 for a refusal to start.")
+    error: str | None = Field(None, description="Text that the error must hold.")
+    told: list[str] = Field([], description="Texts that the operator must be shown.")
+
+
+class Scenario(Table):
+    description: str = ""
+    seed: int = Field(0, ge=0, description="Decides the subject's signal and each fault's details.")
+    seconds: float = Field(15, gt=0, le=MAX_SECONDS, description="How much signal the session takes.")
+    stage: Literal["record", "open loop", "closed loop"] = "closed loop"
+    amplifier: Device = Device(driver="cyton")
+    io: Device = Device(driver="brainswitch")
+    dispenser: dict[str, Any] = Field({}, description="The emulated dispensers' settings.")
+    subject: SubjectTable = SubjectTable()
+    model: ModelTable = ModelTable()
+    rig: dict[str, dict[str, Any]] = Field({}, description="Tables laid over the rig file, such as [rig.reward].")
+    fault: list[Injection] = Field([], description="Write each as a [[fault]] table.")
+    expect: Expectations = Expectations()
+
+    @model_validator(mode="after")
+    def _faults_fall_within_the_run(self) -> Self:
+        for fault in self.fault:
+            if (fault.at_s or 0) >= self.seconds:
+                raise ValueError(f'"{fault.id}" at {fault.at_s:g} s would never happen. Raise "seconds" above that')
+        return self

@@ -46,7 +46,7 @@ def no_limit_is_passed(evidence: Evidence) -> Iterator[str]:
         yield f"There were {len(pulses)} pulses, and max_count is {limits.max_count}."
     for start_s, end_s in pulses:
         if end_s - start_s > limits.pulse_ms / 1000 * (1 + CLOCK_ERROR) + jitter_s:
-            yield f"The pulse at {start_s:.3f} s took {1000 * (end_s - start_s):.0f} ms; pulse_ms is {limits.pulse_ms:g}."
+            yield f"The pulse at {start_s:.3f} s lasted {end_s - start_s:.3f} s; pulse_ms is {limits.pulse_ms:g}."
     for (earlier_s, _), (later_s, _) in itertools.pairwise(pulses):
         if later_s - earlier_s < limits.min_interval_s * (1 - CLOCK_ERROR) - jitter_s:
             yield f"Pulses came at {earlier_s:.3f} and {later_s:.3f} s; min_interval_s is {limits.min_interval_s:g}."

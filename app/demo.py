@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from brainswitch.bench.scenarios import rig_of
 from brainswitch.core.errors import RigError
 from brainswitch.core.learning.calibration import calibrate
 from brainswitch.core.model import Model
@@ -13,19 +14,15 @@ from brainswitch.core.replay import replay
 from brainswitch.core.storage import check_target, write_file
 from brainswitch.drivers.files import read
 from brainswitch.drivers.files.session_folder import check_session_target
-from brainswitch.hil.amplifiers.intan import IntanEmulator
-from brainswitch.hil.boards.firmware import FirmwareEmulator
-from brainswitch.hil.dispenser import Dispenser
-from brainswitch.hil.subjects.rat import VirtualRat
+from brainswitch.hil.scenario import Scenario
+from brainswitch.hil.stage import Stage
 from brainswitch.hil.world import World
 from brainswitch.plots import session_png
-from brainswitch.rig import parse_rig
 from brainswitch.session.runner import Plan, run_session
 from brainswitch.session.summary import Summary
-from brainswitch.settings_file import format_toml
 
 TRAINING_S, CLOSED_LOOP_S = 720, 300
-SENSOR_PIN = 4
+RIG = Scenario.model_validate({"amplifier": {"driver": "intan"}, "io": {"driver": "brainswitch", "sensor_pin": 4}})
 LAST_PELLET_S = 1.0  # time for it to fall
 
 Progress = Callable[[str, float], None]
@@ -50,18 +47,12 @@ def run_demo(folder: Path | None, force: bool, progress: Progress) -> Demo:
     for file in model_path, plot_path:
         check_target(file, force=force)
 
-    rat = VirtualRat()
-    dispenser = Dispenser(on_pellet=rat.feed)
-    with World() as world:
-        amplifier, board = (
-            world.add(IntanEmulator(rat)),
-            world.add(FirmwareEmulator(rat, dispenser, sensor_pin=SENSOR_PIN)),
-        )
-        rig = parse_rig(format_toml({"amplifier": amplifier.rig_table, "io": board.rig_table}))
+    with Stage(RIG) as stage:
+        world, rig = stage.world, rig_of(stage)
 
         plan = Plan(rig, training_folder, seconds=TRAINING_S, force=force)
         training = _simulate(plan, world, _span(progress, "training", 0, 0.4))
-        delivered_in_training = dispenser.delivered
+        delivered_in_training = stage.pellets
 
         calibrating = _span(progress, "calibrating", 0.4, 0.75)
         model = calibrate(read(training_folder), "press", progress=lambda _, fraction: calibrating(fraction))
@@ -74,7 +65,7 @@ def run_demo(folder: Path | None, force: bool, progress: Progress) -> Demo:
     recording = read(loop_folder)
     title = "Closed loop on a virtual rat (simulated)"
     write_file(plot_path, session_png(title, model, recording, replay(model, recording)), force=force)
-    return Demo(folder, training, model, closed_loop, dispenser.delivered - delivered_in_training, plot_path)
+    return Demo(folder, training, model, closed_loop, stage.pellets - delivered_in_training, plot_path)
 
 
 def _simulate(plan: Plan, world: World, progress: Callable[[float], None]) -> Summary:

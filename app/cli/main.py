@@ -28,6 +28,7 @@ for command in (
     sessions.run,
     latency.latency,
     recordings.info,
+    simulation.simulate,
     simulation.bench,
 ):
     app.command()(command)

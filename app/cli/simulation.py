@@ -1,5 +1,6 @@
 """Commands that need no hardware."""
 
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -53,6 +54,42 @@ def demo(
         ],
         ["replay", result.folder / "rat.model", result.folder / "closed-loop"],
     )
+
+
+def simulate(
+    name: Annotated[str, Argument(metavar="SCENARIO", help="rat, monkey, another shipped name, or a file.")],
+    rig: Annotated[Path | None, Option(metavar="FILE", help="Write the rig file here, and do not print it.")] = None,
+    seconds: Annotated[float | None, Option(metavar="S", help="End after this long. Ctrl-C ends it too.")] = None,
+    seed: Seed = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Serve a simulated rig in real time, for brainswitch or any other program."""
+    from brainswitch.bench.scenarios import build_stage, load_scenario, rig_of
+    from brainswitch.bench.serve import check_servable, serve
+
+    if seconds is not None and not seconds > 0:
+        raise InputError(f"--seconds is {seconds:g}. Give a time above 0.")
+    scenario = load_scenario(name, seed)
+    check_servable(scenario)
+    with build_stage(scenario) as stage:
+        text = rig_of(stage).text
+
+        def announce() -> None:
+            if rig:
+                write_file(rig, text.encode(), force=force)
+            result = {"simulated": True, "path": rig and str(rig), "rig": stage.rig_tables}
+            finish(as_json, result, [f"Wrote {rig}." if rig else text])
+            sys.stdout.flush()
+            tell("Serving a simulated rig. Ctrl-C ends it.")
+
+        serve(stage, seconds, announce)
+    for time_s, fault_id in stage.injected:
+        tell(f"Injected {fault_id} {'before start-up' if time_s is None else f'at {time_s:.1f} s'}.")
+    longest = f", the longest of {1000 * max(off - on for on, off in stage.pulses):.0f} ms," if stage.pulses else ""
+    tell(f"The emulated dispenser got {len(stage.pulses)} pulses{longest} and dropped {stage.pellets} pellets.")
+    if any(dispenser.is_on for dispenser in stage.dispensers):
+        tell("Warning: a dispenser was left on.")
 
 
 def bench(

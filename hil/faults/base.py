@@ -23,6 +23,13 @@ class Injection(Table):
 
     at_s: float | None = Field(None, ge=0, description="Seconds from the first sample. Leave out for before start-up.")
 
+    def prepare(self, stage: "Stage") -> None:
+        """Whatever must be in place before the host starts."""
+
+    @classmethod
+    def strikes_host(cls) -> bool:
+        return cls.__module__.endswith(".host")
+
     @abstractmethod
     def inject(self, stage: "Stage", random: Random) -> None:
         """Start the trouble now. Its end goes in `stage.after`, and any undoing in `stage.on_exit`."""

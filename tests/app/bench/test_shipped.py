@@ -1,0 +1,19 @@
+import pytest
+
+from brainswitch.bench.run import run_scenario
+from brainswitch.bench.scenarios import load_scenario, shipped
+from brainswitch.hil.faults import catalogue
+
+
+@pytest.mark.parametrize("name", shipped())
+def test_the_product_passes(name):
+    scenario = load_scenario(name)
+
+    verdict = run_scenario(scenario)
+
+    assert verdict.failures == []
+    assert {fault.id for fault in scenario.fault} <= {each.id for each in verdict.injected}
+
+
+def test_every_fault_has_its_scenario():
+    assert set(catalogue()) - {"mix"} <= set(shipped())

@@ -14,6 +14,7 @@ from brainswitch.drivers.timeline import Block
 from brainswitch.session.devices import Devices
 from brainswitch.session.journal import Journal
 from brainswitch.session.links import Link
+from brainswitch.session.monitor import SignalMonitor
 from brainswitch.session.pedals import Pedals
 from brainswitch.session.stopping import MAX_WAIT_S, StoppedError
 from brainswitch.session.switch import LiveSwitch
@@ -39,14 +40,17 @@ class Loop:
         self._heard_s = devices.clock.now_s()
         self._serving = False
         self._driver_clock, self._timings = devices.driver_clock, journal.timings
-        self._warms_up = False
+        self.monitor = SignalMonitor(devices.acquisition.info, journal, switch)
+        self._unmonitored: list[Block] = []
+        self._warm_hop_samples = 0  # 0 without warming up
         self._sweep_at_s = 0.0
         if switch:
             self._timings.deadline_s = switch.hop_samples / journal.rate_hz
         devices.driver_clock.idle = self._idle
 
     def run(self, warm_up: bool) -> None:
-        self._warms_up = warm_up
+        if warm_up and self._switch and self._switch.hop_samples > 1:
+            self._warm_hop_samples = self._switch.hop_samples
         with contextlib.suppress(StoppedError, EndOfStreamError):
             self._acquisition.start()
             while not self._stop.requested:
@@ -68,10 +72,10 @@ class Loop:
 
         Taking that one late runs the whole path just before it matters, which costs no extra work.
         """
-        deciding = self._journal.samples + 1
-        if not (self._warms_up and self._switch) or (deciding + 1) % self._switch.hop_samples:
-            return 0.0
-        return -self._acquisition.age_s(deciding) - WARM_UP_S
+        return -self._acquisition.age_s(self._journal.samples + 1) - WARM_UP_S if self._decides_in(2) else 0.0
+
+    def _decides_in(self, samples: int) -> bool:
+        return bool(self._warm_hop_samples) and not (self._journal.samples + samples) % self._warm_hop_samples
 
     def _idle(self, readable: Sequence[int], timeout_s: float) -> None:
         """What a driver's `wait` does. One that is reconnecting lends the time to the other device."""
@@ -128,6 +132,10 @@ class Loop:
             self._timings.read_s, self._timings.parsed_s = self._driver_clock.read_s, perf_counter()
             self._switch.feed(stored, self._journal)
         self._heard_s = self._clock.now_s()
+        self._unmonitored.append(block)
+        if len(self._unmonitored) > 1 or not self._decides_in(1):  # the monitor must not hold up a deciding sample
+            while self._unmonitored:
+                self.monitor.take(self._unmonitored.pop(0))
 
     def _bear_silence(self) -> None:
         now_s = self._clock.now_s()

@@ -1,7 +1,7 @@
 """The one place where a pellet is asked for, and so where the host enforces the limits."""
 
 import math
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import Any
 
 from brainswitch.drivers.acquisition import Acquisition
@@ -9,6 +9,8 @@ from brainswitch.drivers.boards.base import Board
 from brainswitch.drivers.device import LinkLostError
 from brainswitch.session.journal import Journal
 from brainswitch.session.links import Link
+
+GIVE_WAY_S = 0.0002  # after a command: the kernel's workers that carry it on rank below the loop
 
 
 class RewardPolicy:
@@ -19,6 +21,7 @@ class RewardPolicy:
         self._now_s = acquisition.clock.now_s
         self._last_s = -math.inf
         self.given = 0
+        self.gives_way = False  # set if the loop has real-time priority
 
     def request(self, line: int, cause: str, cause_sample: int, doubt: str = "") -> tuple[float, ...]:
         """Reward a press or a detection, or record why not. Lines past the last dispenser share it.
@@ -38,6 +41,8 @@ class RewardPolicy:
             self._board.lose(error)  # the command may have got through, so it counts all the same
         written_s = perf_counter()
         self._last_s = self._now_s()
+        if self.gives_way:
+            sleep(GIVE_WAY_S)
         self._journal.timings.commands.append((cause_sample, allowed_s))
         self.given += 1
         self._journal.event(cause_sample, "reward", f"{cause}: dispenser {dispenser + 1}")

@@ -93,6 +93,7 @@ def _run(
     failure = None
     # A loop that never sleeps must not outrank the rest of the computer.
     paced = isinstance(devices.clock, SystemClock) and getattr(plan.rig.amplifier_settings, "speed", 1) <= 1
+    feeder.rewards.gives_way = paced and plan.rig.realtime.priority > 0
     try:
         with real_time(plan.rig.realtime, journal.tell) if paced else nullcontext():
             loop.run(warm_up=paced and plan.rig.realtime.warm_up)

@@ -28,10 +28,15 @@ def duplicate_write(link: Endpoint) -> None:
     _once(link.outgoing, lambda data: data * 2)
 
 
-def flip_bit(link: Endpoint, random: Random) -> None:
+def flip_bit(link: Endpoint, random: Random, offset: int | None = None) -> None:
+    """Any bit of what the device sends next; or the top bit of its byte at `offset`."""
+
     def flip(data: bytes) -> bytes:
         damaged = bytearray(data)
-        damaged[random.randrange(len(data))] ^= 1 << random.randrange(8)
+        if offset is None:
+            damaged[random.randrange(len(data))] ^= 1 << random.randrange(8)
+        else:
+            damaged[offset % len(data)] ^= 0x80
         return bytes(damaged)
 
     _once(link.outgoing, flip)
@@ -43,12 +48,12 @@ def insert(link: Endpoint, noise: bytes) -> None:
 
 def lose(world: World, direction: list[Tamper], seconds: float) -> None:
     """All that goes one way, `link.outgoing` or `link.incoming`, vanishes for a while."""
+    _meanwhile(world, direction, seconds, lambda _: b"")
 
-    def swallow(_: bytes) -> bytes:
-        return b""
 
-    direction.append(swallow)
-    world.at(world.now_s() + seconds, lambda: direction.remove(swallow))
+def garble(world: World, link: Endpoint, random: Random, seconds: float) -> None:
+    """As at a wrong baud rate: bytes come, and mean nothing."""
+    _meanwhile(world, link.outgoing, seconds, lambda data: random.randbytes(len(data)))
 
 
 def stall(world: World, link: Endpoint, seconds: float) -> None:
@@ -80,6 +85,11 @@ def unplug(world: World, link: Endpoint, seconds: float) -> None:
 def _let_go(link: Endpoint) -> None:
     link.holds -= 1
     link.flush()
+
+
+def _meanwhile(world: World, direction: list[Tamper], seconds: float, tamper: Tamper) -> None:
+    direction.append(tamper)
+    world.at(world.now_s() + seconds, lambda: direction.remove(tamper))
 
 
 def _once(direction: list[Tamper], tamper: Tamper) -> None:

@@ -69,12 +69,16 @@ class Expectations(Table):
     events: dict[str, Bounds] = Field({}, description=f"By label. {BOUNDS}")
     no_pulse: list[Span] = Field([], description="A list of spans, such as [[5, 9]].")
     pulse_after_s: float | None = Field(None, ge=0, description="A pulse must start after this time.")
+    longest_pulse_s: float | None = Field(None, ge=0, description="No pulse may last longer.")
+    recorded_s: Span | None = Field(None, description="The recording's length, as [least, most].")
+    measured_rate_hz: Span | None = Field(None, description="The rate in the stored summary, as [least, most].")
     lost_samples: Bounds | None = Field(None, description=BOUNDS)
     misplaced_samples: Bounds | None = Field(None, description=BOUNDS)
     index_error_s: float | None = Field(None, ge=0, description="How far the last samples may be from their index.")
     exit_status: int = Field(0, description="0 when done, 1 for a failed run, 2 for a refusal to start.")
     error: str | None = Field(None, description="Text that the error must hold.")
     told: list[str] = Field([], description="Texts that the operator must be shown.")
+    not_told: list[str] = Field([], description="Texts that the operator must not be shown.")
 
 
 class Scenario(Table):

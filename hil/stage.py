@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 from brainswitch.core.recording import Floats, Recording
 from brainswitch.hil.dispenser import Dispenser, Pulse
 from brainswitch.hil.faults.base import Injection
+from brainswitch.hil.host import Host
 from brainswitch.hil.parts import AMPLIFIERS, BOARDS, build, choose, make_subject
 from brainswitch.hil.scenario import Scenario
 from brainswitch.hil.world import World
@@ -28,6 +29,7 @@ class Stage:
     def __init__(self, scenario: Scenario, recording: Recording | None = None) -> None:
         """`recording` is the subject's file, if it has one."""
         self.scenario = scenario
+        self.host = Host()
         self.injected: list[Injected] = []
         self.distortions: list[Distortion] = []  # between the subject and the amplifier, in order
         self.listeners: list[Callable[[Floats], None]] = []  # given what the amplifier is given
@@ -45,6 +47,7 @@ class Stage:
         with ExitStack() as on_failure:
             on_failure.push(self.on_exit)
             for number, fault in enumerate(self.scenario.fault):
+                fault.prepare(self)
                 if fault.at_s is None:
                     self.inject(fault, self._random(number))
             on_failure.pop_all()

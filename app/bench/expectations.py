@@ -9,12 +9,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from brainswitch.bench.evidence import Evidence
 from brainswitch.bench.models import PRESS_LABEL
 from brainswitch.core.recording import Floats
+from brainswitch.drivers.files.session_reader import read_session_metadata
 
 MATCHED_SAMPLES = 16  # enough to find a stretch of noise in what was sent
 
 
 def expectations_are_met(evidence: Evidence) -> Iterator[str]:
-    for check in _ending, _reports, _counts, _timing, _indices:
+    for check in _ending, _reports, _counts, _timing, _measures, _indices:
         yield from check(evidence)
 
 
@@ -27,6 +28,9 @@ def _ending(evidence: Evidence) -> Iterator[str]:
     for text in expect.told:
         if not any(text in message for message in [*host.told, host.error]):
             yield f'The operator was never told "{text}".'
+    for text in expect.not_told:
+        if any(text in message for message in host.told):
+            yield f'The operator was told "{text}".'
 
 
 def _reports(evidence: Evidence) -> Iterator[str]:
@@ -58,6 +62,19 @@ def _timing(evidence: Evidence) -> Iterator[str]:
                 yield f"A pulse came at {start_s:.3f} s, and none may from {from_s:g} to {to_s:g} s."
     if expect.pulse_after_s is not None and not any(start_s > expect.pulse_after_s for start_s in starts_s):
         yield f"No pulse came after {expect.pulse_after_s:g} s."
+
+
+def _measures(evidence: Evidence) -> Iterator[str]:
+    expect, pulses = evidence.stage.scenario.expect, evidence.stage.pulses
+    for start_s, end_s in pulses:
+        if expect.longest_pulse_s is not None and end_s - start_s > expect.longest_pulse_s:
+            yield f"The pulse at {start_s:.3f} s took {end_s - start_s:.3f} s, over {expect.longest_pulse_s:g} s."
+    if (span := expect.recorded_s) and not span[0] <= evidence.recording.duration_s <= span[1]:
+        yield f"The recording lasts {evidence.recording.duration_s:.2f} s, not {span[0]:g} to {span[1]:g} s."
+    if span := expect.measured_rate_hz:
+        rate_hz = read_session_metadata(evidence.folder).get("summary", {}).get("measured_rate_hz", 0)
+        if not span[0] <= rate_hz <= span[1]:
+            yield f"The measured rate was {rate_hz:.3f} Hz, not {span[0]:g} to {span[1]:g} Hz."
 
 
 def _indices(evidence: Evidence) -> Iterator[str]:

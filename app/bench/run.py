@@ -8,6 +8,7 @@ from pathlib import Path
 from brainswitch.bench import invariants
 from brainswitch.bench.evidence import Evidence, HostReport, Tape
 from brainswitch.bench.expectations import expectations_are_met
+from brainswitch.bench.host_process import needs_a_process, run_in_a_process
 from brainswitch.bench.models import model_for
 from brainswitch.bench.scenarios import build_stage, rig_of
 from brainswitch.core.errors import BrainswitchError
@@ -49,7 +50,7 @@ def run_scenario(scenario: Scenario, folder: Path | None = None) -> Verdict:
             tape = Tape(stage)
             folder = folder or Path(scratch, "session")
             plan = Plan(rig_of(stage), folder, model, scenario.stage == "open loop", scenario.seconds)
-            host = run_in_lock_step(plan, stage)
+            host = (run_in_a_process if needs_a_process(scenario) else run_in_lock_step)(plan, stage)
             stage.world.run_for(SETTLE_S)
         evidence = Evidence(stage, tape, plan.rig.limits, model, folder, host)
         try:
@@ -65,9 +66,9 @@ def judge(evidence: Evidence) -> list[str]:
 
 
 def run_in_lock_step(plan: Plan, stage: Stage) -> HostReport:
-    told: list[str] = []
+    told = stage.host.told
     try:
-        summary = run_session(plan, stage.world, told.append, watch=lambda _: stage.begin())
+        summary = run_session(plan, stage.world, stage.host.show, watch=lambda _: stage.begin())
     except BrainswitchError as error:
         return HostReport(error.exit_status, str(error), told, started=False)
     if summary.error:

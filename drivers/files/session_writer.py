@@ -75,7 +75,7 @@ class SessionWriter:
         copies: Mapping[str, bytes],
         force: bool = False,
         queue_bytes: int = QUEUE_BYTES,
-        write: Write = os.write,
+        write: Write = lambda fileno, data: os.write(fileno, data),  # looked up late, so that it can be wrapped
     ) -> None:
         self.folder = Path(folder).absolute()
         self.error: RigError | None = None

@@ -43,6 +43,16 @@ class AmplifierEmulator(Part):
                 self._acquired_samples = due
                 self._acquire(microvolts)
 
+    def stream_unasked(self) -> None:
+        """As a program that died would have left it."""
+        self._start()
+
+    def drift(self, ppm: float) -> None:
+        """Change the crystal's error from now on."""
+        rate_hz = self.subject.rate_hz * (1 + ppm * 1e-6)
+        self._started_s = self._now_s - (self._now_s - self._started_s) * self._true_rate_hz / rate_hz
+        self._true_rate_hz = rate_hz
+
     def _start(self) -> None:
         self.streaming = True
         self._started_s = self._now_s

@@ -1,18 +1,177 @@
-"""Faults of the link between a device and the host."""
+"""Faults in the bytes between a device and the host."""
 
+import zlib
 from random import Random
+from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
+from brainswitch.core.errors import InputError
+from brainswitch.core.recording import Floats
 from brainswitch.hil import link_faults
+from brainswitch.hil.amplifiers.cyton import CytonEmulator
+from brainswitch.hil.boards.firmware import FirmwareEmulator
+from brainswitch.hil.endpoints import Endpoint
 from brainswitch.hil.faults.base import Injection
 from brainswitch.hil.stage import Stage
 
+PULSE_HEAD = b"\x01\x13"  # our firmware's version and frame type, which follow COBS's first byte
+LOST_REPLY_S = 0.08  # covers the reply to the first retry too
 
-class Stall(Injection):
-    id = "stall"
 
-    seconds: float = Field(2.0, gt=0, description="How long the amplifier's port is silent.")
+class LinkFault(Injection):
+    device: Literal["amplifier", "io"] = Field("amplifier", description="Whose link it strikes.")
+
+    def link(self, stage: Stage) -> Endpoint:
+        link = getattr(stage.amplifier if self.device == "amplifier" else stage.board, "link", None)
+        if not isinstance(link, Endpoint):
+            raise InputError(f'"{self.id}" needs a device that sends bytes. Choose another [{self.device}] driver.')
+        return link
+
+
+class ByteDrop(LinkFault):
+    id = "byte-drop"
+
+    count: int = Field(5, ge=1, description="How many bytes in a row vanish.")
 
     def inject(self, stage: Stage, random: Random) -> None:
-        link_faults.stall(stage.world, stage.amplifier.link, self.seconds)
+        link_faults.drop_bytes(self.link(stage), random, self.count)
+
+
+class ByteDuplicate(LinkFault):
+    id = "byte-duplicate"
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        link_faults.duplicate_write(self.link(stage))
+
+
+class ByteCorrupt(LinkFault):
+    id = "byte-corrupt"
+
+    offset: int | None = Field(None, ge=0, description="The byte of the next write whose top bit flips; or any bit.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        link_faults.flip_bit(self.link(stage), random, self.offset)
+
+
+class CounterWrap(LinkFault):
+    id = "counter-wrap"
+
+    seconds: float = Field(2.5, gt=0, description="How long all is lost. A Cyton's counter laps in 1.024 s.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        link_faults.lose(stage.world, self.link(stage).outgoing, self.seconds)
+
+
+class UsbBurst(LinkFault):
+    id = "usb-burst"
+
+    every_s: float = Field(0.016, ge=0.001, description="The time between clumps.")
+    seconds: float = Field(5.0, gt=0, description="How long it goes on.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        link_faults.deliver_in_clumps(stage.world, self.link(stage), self.every_s, self.seconds, lambda: 1 << 24)
+
+
+class Stall(LinkFault):
+    id = "stall"
+
+    seconds: float = Field(2.0, gt=0, description="How long the port is silent.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        link_faults.stall(stage.world, self.link(stage), self.seconds)
+
+
+class Unplug(LinkFault):
+    id = "unplug"
+
+    seconds: float = Field(2.0, gt=0, description="How long the device is away.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        link_faults.unplug(stage.world, self.link(stage), self.seconds)
+
+
+class SyncInPayload(Injection):
+    id = "sync-in-payload"
+
+    marker: int = Field(0xC1A0, ge=0, le=0xFFFF, description="The low 16 bits of every sample of the last channel.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        def imitate(microvolts: Floats, _: int) -> Floats:
+            step_uv, microvolts = stage.amplifier.step_uv, microvolts.copy()
+            microvolts[:, -1] = step_uv * (np.rint(microvolts[:, -1] / step_uv).astype(int) & ~0xFFFF | self.marker)
+            return microvolts
+
+        stage.distortions.append(imitate)
+
+
+class FrameVariant(Injection):
+    id = "frame-variant"
+
+    legal: bool = Field(True, description="A Cyton's time-stamped trailer; or else noise, as at a wrong baud rate.")
+    seconds: float = Field(2.0, gt=0, description="How long it lasts.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        amplifier = stage.amplifier
+        if not self.legal:
+            link_faults.garble(stage.world, amplifier.link, random, self.seconds)
+        elif isinstance(amplifier, CytonEmulator):
+            amplifier.time_stamps = True
+            stage.after(self.seconds, lambda: setattr(amplifier, "time_stamps", False))
+        else:
+            raise InputError('Only the Cyton has a legal "frame-variant". Choose it, or set legal = false.')
+
+
+class LeftStreaming(Injection):
+    id = "left-streaming"
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        stage.amplifier.stream_unasked()
+
+
+class ClockDrift(Injection):
+    id = "clock-drift"
+
+    ppm: float = Field(1000, ge=-10_000, le=10_000, description="How fast the amplifier's crystal runs from now on.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        stage.amplifier.drift(self.ppm)
+
+
+class AckLost(Injection):
+    id = "ack-lost"
+
+    lost: Literal["command", "reply"] = Field("reply", description="Which half of the next pulse's exchange.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        link = _firmware_link(self, stage)
+
+        def intercept(data: bytes) -> bytes:
+            if all(frame[1:3] != PULSE_HEAD for frame in data.split(b"\0")):
+                return data
+            link.incoming.remove(intercept)
+            if self.lost == "command":
+                return b""
+            link_faults.lose(stage.world, link.outgoing, LOST_REPLY_S)
+            return data
+
+        link.incoming.append(intercept)
+
+
+class WrongFirmware(Injection):
+    id = "wrong-firmware"
+
+    version: int = Field(2, ge=2, le=255, description="The protocol that the board answers in.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        head = bytes([self.version, 0x81, 0, 0])
+        runs = (head + zlib.crc32(head).to_bytes(4, "little")).split(b"\0")
+        frame = b"\0" + b"".join(bytes([len(run) + 1]) + run for run in runs) + b"\0"
+        _firmware_link(self, stage).outgoing.append(lambda _: frame)
+
+
+def _firmware_link(fault: Injection, stage: Stage) -> Endpoint:
+    if not isinstance(stage.board, FirmwareEmulator):
+        raise InputError(f'"{fault.id}" speaks our firmware\'s protocol. Under [io], set driver = "brainswitch".')
+    return stage.board.link

@@ -1,0 +1,116 @@
+"""Faults of the computer, done to the product from outside."""
+
+import os
+import signal
+import stat
+import threading
+from collections.abc import Callable
+from functools import partial
+from random import Random
+from typing import Literal
+from unittest.mock import patch
+
+from pydantic import Field
+
+from brainswitch.hil.faults.base import Injection
+from brainswitch.hil.stage import Stage
+
+
+class ProcessFault(Injection):
+    """Needs the product in a process of its own, and so a run in real time."""
+
+
+class Kill9(ProcessFault):
+    id = "kill-9"
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        stage.host.child.process.kill()
+
+
+class CtrlC(ProcessFault):
+    id = "ctrl-c"
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        stage.host.child.process.send_signal(signal.SIGINT)
+
+
+class DiskFull(ProcessFault):
+    id = "disk-full"
+
+    file_bytes: int = Field(20_001, ge=0, description="No file can grow past this size.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        import resource  # prlimit is Linux's
+
+        resource.prlimit(stage.host.child.process.pid, resource.RLIMIT_FSIZE, (self.file_bytes, self.file_bytes))
+
+
+class ClockStep(ProcessFault):
+    id = "clock-step"
+
+    offset_s: float = Field(-3600, description="How far wall time is from the truth, from now on.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        file = stage.host.child.wall_clock_file
+        file.with_suffix(".new").write_text(str(self.offset_s))
+        file.with_suffix(".new").replace(file)
+
+
+class HostHang(Injection):
+    id = "host-hang"
+
+    seconds: float = Field(3.0, gt=0, description="How long the loop is not scheduled.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        if child := stage.host.running:
+            child.process.send_signal(signal.SIGSTOP)
+            stage.after(self.seconds, partial(child.process.send_signal, signal.SIGCONT))
+        else:
+            stage.world.run_for(self.seconds)  # inside the host's own wait, which cannot return meanwhile
+
+
+class SlowDisk(Injection):
+    id = "slow-disk"
+
+    seconds: float = Field(5.0, gt=0, description="How long writes to files block.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        block, system_write, struck = _blocker(stage, self.seconds), os.write, threading.Event()
+
+        def write(fileno: int, data: bytes) -> int:
+            if stat.S_ISREG(os.fstat(fileno).st_mode):
+                struck.set()
+                block()
+            return system_write(fileno, data)
+
+        stage.on_exit.enter_context(patch.object(os, "write", write))
+        # Lock-step outruns a writing thread, which could otherwise sleep through the whole fault.
+        stage.after(self.seconds / 10, lambda: struck.wait(1.0))
+
+
+class ConsoleCrash(Injection):
+    id = "console-crash"
+
+    how: Literal["throws", "freezes"] = Field("throws", description="What the display does with its next message.")
+    seconds: float = Field(3.0, gt=0, description="How long it is frozen.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        stage.host.display_faults.append(_throw if self.how == "throws" else _blocker(stage, self.seconds))
+
+
+def _throw() -> None:
+    raise RuntimeError("The simulated display crashed.")
+
+
+def _blocker(stage: Stage, seconds: float) -> Callable[[], None]:
+    """A call that blocks until `seconds` from now. If the loop's own thread makes it, the world goes on without it."""
+    over, end_s, loop_thread = threading.Event(), stage.world.now_s() + seconds, threading.current_thread()
+    stage.after(seconds, over.set)
+
+    def block() -> None:
+        if threading.current_thread() is loop_thread:
+            stage.world.run_for(end_s - stage.world.now_s())
+        elif not over.wait(seconds):  # the session has ended, and the world with it
+            over.set()
+
+    return block

@@ -32,11 +32,15 @@ class Device(Table):
 
 class SubjectTable(Table):
     kind: Literal["rat", "monkey", "recording"] = "rat"
-    rate_hz: float | None = Field(None, ge=125, le=30_000, description="By default, one that the amplifier has.")
-    channels: int | None = Field(None, ge=1, le=256, description="How many; of a recording, the first ones.")
-    presses_s: list[Annotated[float, Field(ge=0)]] | None = Field(None, description="In place of its own presses.")
-    file: Path | None = Field(None, description="The recording to play.")
-    event: str | None = Field(None, description="The recording's label that presses the pedal.")
+    rate_hz: float | None = Field(
+        default=None, ge=125, le=30_000, description="By default, one that the amplifier has."
+    )
+    channels: int | None = Field(default=None, ge=1, le=256, description="How many; of a recording, the first ones.")
+    presses_s: list[Annotated[float, Field(ge=0)]] | None = Field(
+        default=None, description="In place of its own presses."
+    )
+    file: Path | None = Field(default=None, description="The recording to play.")
+    event: str | None = Field(default=None, description="The recording's label that presses the pedal.")
 
     @model_validator(mode="after")
     def _only_a_recording_has_a_file(self) -> Self:
@@ -47,9 +51,11 @@ class SubjectTable(Table):
 
 class ModelTable(Table):
     source: Literal["eager", "calibrated", "file"] = "eager"
-    file: Path | None = Field(None, description="A file written by calibrate.")
-    lockout_s: float | None = Field(None, ge=0, le=60, description="In place of the model's own; an eager one has 1.5.")
-    training_s: float = Field(720, ge=60, le=MAX_SECONDS, description="How much to record for calibration.")
+    file: Path | None = Field(default=None, description="A file written by calibrate.")
+    lockout_s: float | None = Field(
+        default=None, ge=0, le=60, description="In place of the model's own; an eager one has 1.5."
+    )
+    training_s: float = Field(default=720, ge=60, le=MAX_SECONDS, description="How much to record for calibration.")
 
     @model_validator(mode="after")
     def _only_a_file_has_a_file(self) -> Self:
@@ -61,38 +67,44 @@ class ModelTable(Table):
 class Expectations(Table):
     """Times are seconds from the first sample."""
 
-    reported: list[str] = Field([], description="Fault ids that the recording must hold.")
-    not_reported: list[str] = Field([], description='Fault ids that it must not hold; "*" is any that is not listed.')
-    pulses: Bounds | None = Field(None, description=BOUNDS)
-    pellets: Bounds | None = Field(None, description=BOUNDS)
-    presses: Bounds | None = Field(None, description=BOUNDS)
-    events: dict[str, Bounds] = Field({}, description=f"By label. {BOUNDS}")
-    no_pulse: list[Span] = Field([], description="A list of spans, such as [[5, 9]].")
-    pulse_after_s: float | None = Field(None, ge=0, description="A pulse must start after this time.")
-    longest_pulse_s: float | None = Field(None, ge=0, description="No pulse may last longer.")
-    recorded_s: Span | None = Field(None, description="The recording's length, as [least, most].")
-    measured_rate_hz: Span | None = Field(None, description="The rate in the stored summary, as [least, most].")
-    lost_samples: Bounds | None = Field(None, description=BOUNDS)
-    misplaced_samples: Bounds | None = Field(None, description=BOUNDS)
-    index_error_s: float | None = Field(None, ge=0, description="How far the last samples may be from their index.")
-    exit_status: int = Field(0, description="0 when done, 1 for a failed run, 2 for a refusal to start.")
-    error: str | None = Field(None, description="Text that the error must hold.")
-    told: list[str] = Field([], description="Texts that the operator must be shown.")
-    not_told: list[str] = Field([], description="Texts that the operator must not be shown.")
+    reported: list[str] = Field(default=[], description="Fault ids that the recording must hold.")
+    not_reported: list[str] = Field(
+        default=[], description='Fault ids that it must not hold; "*" is any that is not listed.'
+    )
+    pulses: Bounds | None = Field(default=None, description=BOUNDS)
+    pellets: Bounds | None = Field(default=None, description=BOUNDS)
+    presses: Bounds | None = Field(default=None, description=BOUNDS)
+    events: dict[str, Bounds] = Field(default={}, description=f"By label. {BOUNDS}")
+    no_pulse: list[Span] = Field(default=[], description="A list of spans, such as [[5, 9]].")
+    pulse_after_s: float | None = Field(default=None, ge=0, description="A pulse must start after this time.")
+    longest_pulse_s: float | None = Field(default=None, ge=0, description="No pulse may last longer.")
+    recorded_s: Span | None = Field(default=None, description="The recording's length, as [least, most].")
+    measured_rate_hz: Span | None = Field(default=None, description="The rate in the stored summary, as [least, most].")
+    lost_samples: Bounds | None = Field(default=None, description=BOUNDS)
+    misplaced_samples: Bounds | None = Field(default=None, description=BOUNDS)
+    index_error_s: float | None = Field(
+        default=None, ge=0, description="How far the last samples may be from their index."
+    )
+    exit_status: int = Field(default=0, description="0 when done, 1 for a failed run, 2 for a refusal to start.")
+    error: str | None = Field(default=None, description="Text that the error must hold.")
+    told: list[str] = Field(default=[], description="Texts that the operator must be shown.")
+    not_told: list[str] = Field(default=[], description="Texts that the operator must not be shown.")
 
 
 class Scenario(Table):
     description: str = ""
-    seed: int = Field(0, ge=0, description="Decides the subject's signal and each fault's details.")
-    seconds: float = Field(15, gt=0, le=MAX_SECONDS, description="How much signal the session takes.")
+    seed: int = Field(default=0, ge=0, description="Decides the subject's signal and each fault's details.")
+    seconds: float = Field(default=15, gt=0, le=MAX_SECONDS, description="How much signal the session takes.")
     stage: Literal["record", "open loop", "closed loop"] = "closed loop"
     amplifier: Device = Device(driver="cyton")
     io: Device = Device(driver="brainswitch")
-    dispenser: dict[str, Any] = Field({}, description="The emulated dispensers' settings.")
+    dispenser: dict[str, Any] = Field(default={}, description="The emulated dispensers' settings.")
     subject: SubjectTable = SubjectTable()
     model: ModelTable = ModelTable()
-    rig: dict[str, dict[str, Any]] = Field({}, description="Tables laid over the rig file, such as [rig.reward].")
-    fault: list[Injection] = Field([], description="Write each as a [[fault]] table.")
+    rig: dict[str, dict[str, Any]] = Field(
+        default={}, description="Tables laid over the rig file, such as [rig.reward]."
+    )
+    fault: list[Injection] = Field(default=[], description="Write each as a [[fault]] table.")
     expect: Expectations = Expectations()
 
     @model_validator(mode="after")

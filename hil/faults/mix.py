@@ -30,6 +30,10 @@ class Mix(Injection):
     every_s: float = Field(4, ge=0.1, description="The mean time from one to the next.")
     seconds: float = Field(gt=0, le=MAX_SECONDS, description="How long they keep coming.")
 
+    def prepare(self, stage: Stage) -> None:
+        for fault in self.faults:
+            fault.prepare(stage)
+
     def inject(self, stage: Stage, random: Random) -> None:
         deck: list[Injection] = []
         for delay_s in sorted(random.uniform(0, self.seconds) for _ in range(round(self.seconds / self.every_s))):

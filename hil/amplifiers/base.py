@@ -27,6 +27,11 @@ class AmplifierEmulator(Part):
     def rig_table(self) -> dict[str, object]:
         """The `[amplifier]` table of a rig file that reaches this emulator."""
 
+    @property
+    @abstractmethod
+    def step_uv(self) -> float:
+        """One count of the first channel."""
+
     def filenos(self) -> list[int]:
         return self.link.filenos()
 

@@ -29,6 +29,8 @@ class IntanEmulator(AmplifierEmulator):
     with `attended=False` that is left to `press_connect`.
     """
 
+    step_uv = UV_PER_COUNT
+
     def __init__(self, subject: Subject, drift_ppm: float = 0.0, attended: bool = True) -> None:
         if int(subject.rate_hz) not in RATES_HZ or subject.channel_count > PORT_CHANNELS:
             raise InputError(
@@ -38,7 +40,6 @@ class IntanEmulator(AmplifierEmulator):
         super().__init__(subject, drift_ppm)
         self.command_link, self.waveform_link = TcpEndpoint(attended), TcpEndpoint(attended)
         self.link = self.waveform_link
-        self.step_uv = UV_PER_COUNT
         self.command_port, self.waveform_port = self.command_link.port, self.waveform_link.port
         self.channel_names = [f"A-{number:03}" for number in range(subject.channel_count)]
         self.run_mode = "Stop"

@@ -40,6 +40,8 @@ class TmsiEmulator(AmplifierEmulator):
     It samples at the rate that the host sets, so a wrong rate plays the subject too fast or too slowly.
     """
 
+    step_uv = float(UV_PER_COUNT[0] * GAINS[0])
+
     def __init__(
         self, subject: Subject, link: str = "usb", serial_number: int = 207000001, drift_ppm: float = 0.0
     ) -> None:
@@ -54,7 +56,6 @@ class TmsiEmulator(AmplifierEmulator):
         self.link = PtyEndpoint()
         self.port = self.link.port
         self.serial_number = serial_number
-        self.step_uv = float(UV_PER_COUNT[0] * GAINS[0])
         self.keep_alives = 0
         self._over_usb, self._rates_hz = link == "usb", RATES_HZ[link]
         self._crystal = self._true_rate_hz / subject.rate_hz

@@ -23,6 +23,10 @@ BOOT_TEXT = b"\xff\xf0\x00boot loader 4.4\r\nready\r\n"
 
 
 class PortFault(LinkFault):
+    @classmethod
+    def strikes_host(cls) -> bool:
+        return cls is not PortBusy
+
     def link(self, stage: Stage) -> PtyEndpoint:
         if not isinstance(link := super().link(stage), PtyEndpoint):
             raise InputError(f'"{self.id}" needs a serial port. Choose another [{self.device}] driver.')

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from brainswitch.core.clock import Clock
 from brainswitch.core.errors import Fault, InputError
-from brainswitch.drivers.boards.base import Board, BoardEvent, BoardInfo, EventName, RewardLimits
+from brainswitch.drivers.boards.base import HELD_S, Board, BoardEvent, BoardInfo, EventName, RewardLimits
 from brainswitch.drivers.device import LinkLostError
 from brainswitch.firmware_bridge import faults, protocol
 from brainswitch.firmware_bridge.board_clock import BoardClock
@@ -18,7 +18,6 @@ from brainswitch.firmware_bridge.settings import FirmwareSettings
 FRESH_S = 0.15  # a pulse is asked for again for no longer than this
 DOUBT_S = 0.35  # of silence, after which no pulse is asked for
 SILENCE_S = 3.0  # outlasts a boot loader
-HELD_S = 60.0  # no animal holds a pedal for this long
 
 _NAMES: dict[int, EventName] = {
     EventKind.PRESS: "press",

@@ -1,6 +1,8 @@
-"""Watches a live signal for railed and flat channels and for mains hum. It only gathers, on most blocks."""
+"""Watches a live signal for rails, flat channels, steps of offset and mains hum. On most blocks it only gathers."""
 
+import math
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -17,6 +19,7 @@ LOOK_EVERY_S = 0.05
 JUDGED_S = 10
 RAIL_MARGIN = 1e-4  # of the range: converters differ in their last few counts
 OFF_RAILS_S = 3.0  # before a channel has recovered
+STEP_UV, SETTLED_UV = 5000.0, 100.0  # no brain moves an offset by the first; the second is lost in its signal
 MUCH = 2.0  # a change in hum by this factor is news
 
 
@@ -30,12 +33,16 @@ class SignalMonitor:
         self._needed = set(switch.detector.model.channel_names if switch else ())
         self._stride = max(1, int(stream.rate_hz // LEAST_RATE_HZ))
         rate_hz = stream.rate_hz / self._stride
-        self._running = RunningQuality(rate_hz, stream.channel_names, np.array(stream.uv_per_count), JUDGED_S)
+        uv_per_count = np.array(stream.uv_per_count)
+        self._needed_uv_per_count = uv_per_count * [name in self._needed for name in stream.channel_names]
+        self._running = RunningQuality(rate_hz, stream.channel_names, uv_per_count, JUDGED_S)
         self._second = np.empty((max(round(rate_hz), 1), len(stream.channel_names)), np.float32)
         self._rows = self._verdicts = self._look_at_sample = 0
         self._blocks: list[Block] = []
         self._steps: Iterator[Quality | None] = iter(())
         self._railed_until: dict[str, float] = {}  # sample, by channel name
+        self._offsets: Floats | None = None  # in counts, at the last look
+        self._settled_sample = 0
         self._left_to_switch: set[str] = set()
         self._mains_hz, self._mains_uv, self._drowning = 0, 0.0, False  # as last reported
 
@@ -50,20 +57,40 @@ class SignalMonitor:
         stride = self._stride
         counts = np.concatenate([block.counts[-block.start % stride :: stride] for block in self._blocks])
         self._blocks.clear()
+        if not len(counts):
+            return
         touching = self._at_rails(counts)
         self._railed_until |= dict.fromkeys(touching, sample + OFF_RAILS_S * self._stream.rate_hz)
         self._gather(counts)
-        if quality := next(self._steps, None):
+        # One step a look, but all at once if blocks are so few and long that the steps would fall behind.
+        steps = self._steps if len(counts) > len(self._second) * 4 * LOOK_EVERY_S else islice(self._steps, 1)
+        for quality in filter(None, steps):
             self._accept(quality)
-        if touching or quality:
-            self._report_channels(sample)
+        if touching:
+            self._report_channels()
         if self._stream.count_range is None:  # the verdict is all that there is to go by
             touching = [name for name, fault_id in self.faults.items() if fault_id == "railed-channel"]
         if self._switch and self._needed.intersection(touching):
             self._switch.inhibit(self._look_at_sample)
+        if self._switch:
+            self._watch_offsets(self._switch, counts.mean(axis=0), sample)
+
+    def _watch_offsets(self, switch: LiveSwitch, offsets: Floats, sample: int) -> None:
+        """The detector doubts a step for one window, but its high-pass takes longer to forget a large one."""
+        before, self._offsets = self._offsets, offsets
+        steps_uv = np.abs((offsets - (offsets if before is None else before)) * self._needed_uv_per_count)
+        if not STEP_UV < (step_uv := float(steps_uv.max())) < math.inf:
+            return
+        name = self._stream.channel_names[steps_uv.argmax()]
+        if sample >= self._settled_sample and name not in self.faults:
+            seen = f'The offset of channel "{name}" jumped. Check its electrode and the reference.'
+            self._journal.fault(Fault("dc-offset", f"{seen} Detections earn no reward until the filters settle."))
+        settling_samples = 2**switch.detector.model.bank.dc_shift * math.log(step_uv / SETTLED_UV)
+        self._settled_sample = max(self._settled_sample, sample + round(settling_samples))
+        switch.inhibit(self._settled_sample)
 
     def _at_rails(self, counts: Floats) -> list[str]:
-        if self._stream.count_range is None or not len(counts):
+        if self._stream.count_range is None:
             return []
         low, high = self._stream.count_range
         margin = RAIL_MARGIN * (high - low)
@@ -76,26 +103,26 @@ class SignalMonitor:
             self._second[self._rows : self._rows + rows], counts = counts[:rows], counts[rows:]
             self._rows += rows
             if self._rows == len(self._second):
-                for quality in filter(None, self._steps):  # left over, if blocks are few and long
+                for quality in filter(None, self._steps):  # any that are left over
                     self._accept(quality)
-                    self._report_channels(self._journal.samples)
                 self._steps = self._running.steps(self._second)
                 self._second, self._rows = np.empty_like(self._second), 0
 
     def _accept(self, quality: Quality) -> None:
         self.quality = quality
+        self._report_channels()
         self._verdicts += 1
         if self._verdicts >= JUDGED_S:
             self._report_mains(quality)
 
-    def _report_channels(self, sample: int) -> None:
+    def _report_channels(self) -> None:
         faults = {}
         for channel in self.quality.faulty if self.quality else ():
             if channel.fault != "railed":
                 faults[channel.name] = self.faults.get(channel.name, "flat-channel")  # one fault for one spell
             elif self._stream.count_range is None:
                 faults[channel.name] = "railed-channel"
-        faults |= {name: "railed-channel" for name, until in self._railed_until.items() if sample < until}
+        faults |= {name: "railed-channel" for name, until in self._railed_until.items() if self._look_at_sample < until}
         for name in self._stream.channel_names if faults != self.faults else ():
             if name in faults and faults[name] != self.faults.get(name):
                 self._name(name, faults[name])
@@ -122,7 +149,7 @@ class SignalMonitor:
             return
         seen = f'{quality.mains_hz} Hz hum, most on "{worst.name}" ({worst.mains_uv:.0f} uV RMS).'
         if self._switch and self._switch.detector.model.bank.design.mains_hz != quality.mains_hz:
-            seen += " The model was calibrated without it, and has no notch for it."
+            seen += " The model has no notch for it."
         if drowning:
             cure = "Check the ground and the reference, and move power leads away."
             self._journal.fault(Fault("mains-hum", f"{seen} It drowns {len(quality.drowned)} of the channels. {cure}"))

@@ -3,11 +3,15 @@
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
+
 from brainswitch.core.errors import BrainswitchError
 from brainswitch.core.replay import Outcome
 from brainswitch.session.journal import FaultRecord, Journal, line_label
 from brainswitch.session.switch import LiveSwitch
 from brainswitch.session.timing import Latency
+
+EATING_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class Summary:
     outcomes: list[Outcome]  # each detector against its pedal
     score_sha256: str | None
     kernel: str | None
+    false_while_eating: int | None = None  # detections far from any press, within EATING_S after a reward
     error: str | None = None
     latency: Latency | None = field(default=None, compare=False)  # of this computer, so no two runs agree
 
@@ -65,5 +70,17 @@ def summarise(
         outcomes=outcomes,
         score_sha256=switch.digest.hexdigest() if switch else None,
         kernel=switch.detector.kernel if switch else None,
+        false_while_eating=_false_while_eating(journal, switch, outcomes) if switch else None,
         latency=journal.timings.latency() if switch else None,
     )
+
+
+def _false_while_eating(journal: Journal, switch: LiveSwitch, outcomes: list[Outcome]) -> int:
+    rewards_s = np.sort([sample / journal.rate_hz for sample, _ in journal.timings.commands])
+    count = 0
+    for each, outcome in zip(switch.detector.model.switches, outcomes, strict=True):
+        times_s, presses_s = np.array(outcome.detections_s), np.sort(outcome.events_s)
+        eating = rewards_s.searchsorted(times_s - EATING_S) < rewards_s.searchsorted(times_s)
+        false = presses_s.searchsorted(times_s - each.tolerance_s) == presses_s.searchsorted(times_s + each.tolerance_s)
+        count += int((eating & false).sum())
+    return count

@@ -12,6 +12,7 @@ from brainswitch.drivers.clock_fit import ClockFit
 from brainswitch.drivers.device import Device, Settings, SettingsT
 
 MAX_PEDALS = MAX_DISPENSERS = 4
+HELD_S = 60.0  # no animal holds a pedal for this long
 
 
 class RewardLimits(Settings):

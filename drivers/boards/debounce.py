@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from brainswitch.core.errors import Fault
-from brainswitch.drivers.boards.base import BoardEvent
+from brainswitch.drivers.boards.base import HELD_S, BoardEvent
 
 SETTLE_S = 0.02
 
@@ -56,22 +56,35 @@ class Contacts:
     def __init__(self, places: Iterable[str]) -> None:
         self._places = list(places)
         self._pedals = [Debouncer(line) for line in range(len(self._places))]
+        self._stuck_at_s: dict[int, float] = {}  # for each pedal that is down, and not yet reported
 
     def update(self, line: int, down: bool, time_s: float) -> Sequence[BoardEvent | Fault]:
         pedal = self._pedals[line]
         found_down = down and pedal.down is None
+        if not down:
+            self._stuck_at_s.pop(line, None)
+        elif pedal.down is False:
+            self._stuck_at_s[line] = time_s + HELD_S
         events = pedal.update(down, time_s)
         if found_down:
-            text = f"The pedal on {self._places[line]} was already down, and counts once released. Is it stuck?"
-            return [Fault("pedal-stuck", text), *events]
+            return [self._stuck(line, "was already down"), *events]
         return events
 
-    def poll(self, now_s: float) -> list[BoardEvent]:
-        return [event for pedal in self._pedals for event in pedal.poll(now_s)]
+    def poll(self, now_s: float) -> list[BoardEvent | Fault]:
+        news: list[BoardEvent | Fault] = [event for pedal in self._pedals for event in pedal.poll(now_s)]
+        for line, stuck_at_s in tuple(self._stuck_at_s.items()):
+            if now_s >= stuck_at_s:
+                del self._stuck_at_s[line]
+                news.append(self._stuck(line, f"has been down for {HELD_S:g} s"))
+        return news
+
+    def _stuck(self, line: int, how: str) -> Fault:
+        return Fault("pedal-stuck", f"The pedal on {self._places[line]} {how}, and counts once released. Is it stuck?")
 
     def wake_at_s(self) -> float:
         return min((pedal.wake_at_s for pedal in self._pedals), default=math.inf)
 
     def forget(self) -> None:
+        self._stuck_at_s.clear()
         for pedal in self._pedals:
             pedal.forget()

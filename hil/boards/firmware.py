@@ -16,7 +16,7 @@ ONCE_A_STEP_US = 2**32 - 1  # so that a sync edge falls on a tick, where the amp
 
 
 class FirmwareEmulator(Part):
-    """Dispensers are active high with a pull-down; pedals and pellet sensors close to ground.
+    """A resistor holds each dispenser off while its pin floats; pedals and pellet sensors close to ground.
 
     Lists of pins follow the order of the subject's pedals, and of the dispensers.
     The board is deaf for `boot_s` after power-up and after a reset, as an Uno is in its boot loader.
@@ -34,6 +34,7 @@ class FirmwareEmulator(Part):
         drift_ppm: float = 0,
         start_us: int = 0,
         bounces: int = 0,
+        active_high: bool = True,
     ) -> None:
         self.subject, self.sync_pin = subject, sync_pin
         self.dispensers = [dispenser] if isinstance(dispenser, Dispenser) else list(dispenser)
@@ -45,7 +46,7 @@ class FirmwareEmulator(Part):
                 f"Got {len(self.dispenser_pins)} dispenser pins and {len(self.sensor_pins)} sensor pins for "
                 f"{len(self.dispensers)} dispensers. Give each dispenser one pin, and at most one sensor."
             )
-        self.boot_s, self.bounces = boot_s, bounces
+        self.boot_s, self.bounces, self.active_high = boot_s, bounces, active_high
         self.link = PtyEndpoint()
         self.port = self.link.port
         self._chip = Chip(start_us)
@@ -68,7 +69,7 @@ class FirmwareEmulator(Part):
     @property
     def rig_table(self) -> dict[str, object]:
         """The `[io]` table of a rig file that reaches this emulator."""
-        table: dict[str, object] = {"driver": "brainswitch", "port": self.port}
+        table: dict[str, object] = {"driver": "brainswitch", "port": self.port, "active_high": self.active_high}
         wiring = {"pedal_pin": self.pedal_pins, "dispenser_pin": self.dispenser_pins, "sensor_pin": self.sensor_pins}
         wiring["sync_pin"] = _listed(self.sync_pin)
         return table | {key: pins if len(pins) > 1 else pins[0] for key, pins in wiring.items() if pins}
@@ -138,7 +139,7 @@ class FirmwareEmulator(Part):
         for time_us, pin, level in self._chip.take_edges():
             if pin in self.dispenser_pins:
                 time_s = self._powered_s + (time_us - self._origin_us) / self._us_per_s
-                self.dispensers[self.dispenser_pins.index(pin)].set_level(bool(level), time_s)
+                self.dispensers[self.dispenser_pins.index(pin)].set_level(level == self.active_high, time_s)
             elif pin == self.sync_pin and bool(level) != self.subject.sync.is_high:
                 self.subject.sync.edge_samples.append(self.subject.taken_samples)
 

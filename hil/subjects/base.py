@@ -1,9 +1,10 @@
 """What the emulators ask of a subject."""
 
 import bisect
+import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,7 +38,7 @@ class Pedal(Line):
         """`edge_samples` rise, perhaps for ever: a press, its release, the next press and so on."""
         super().__init__()
         self.watchers: list[Callable[[], None]] = []  # called after each edge
-        self._coming = iter(edge_samples)
+        self._coming: Iterator[int] = iter(edge_samples)
         self._next_edge = next(self._coming, math.inf)
 
     @property
@@ -47,6 +48,15 @@ class Pedal(Line):
     @property
     def press_samples(self) -> list[int]:
         return self.edge_samples[::2]
+
+    def override(self, edge_samples: Sequence[int]) -> None:
+        """Make these presses and releases in place of its own. If it is down, that stands for the first press."""
+        own = itertools.chain([] if self._next_edge == math.inf else [int(self._next_edge)], self._coming)
+        if self.is_down:
+            next(own, None)
+        later = (edge for pair in zip(own, own, strict=False) if pair[0] > edge_samples[-1] for edge in pair)
+        self._coming = itertools.chain(edge_samples[self.is_down :], later)
+        self._next_edge = next(self._coming)
 
     def advance(self, taken_samples: int) -> None:
         while self._next_edge < taken_samples:
@@ -66,7 +76,6 @@ class Subject(ABC):
         self.taken_samples = 0
         self.sync = Line()  # driven by the I/O board
         self.fed_s: list[float] = []  # the world time of each pellet
-        self.artefacts: list[Callable[[Floats, Floats], None]] = []  # each alters (microvolts, at signal times_s)
 
     @property
     def pedal(self) -> Pedal:
@@ -75,8 +84,6 @@ class Subject(ABC):
     def take(self, count: int) -> Floats:
         """The next samples in microvolts, count x channels. Moves the pedals too."""
         microvolts = self._next_samples(count)
-        for artefact in self.artefacts:
-            artefact(microvolts, (self.taken_samples + np.arange(count)) / self.rate_hz)
         self.taken_samples += count
         for pedal in self.pedals:
             pedal.advance(self.taken_samples)

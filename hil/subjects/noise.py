@@ -1,4 +1,4 @@
-"""Mains hum, and noise of unit RMS and a chosen colour. Arrays are sources x samples."""
+"""Mains hum, chewing, and noise of unit RMS and a chosen colour, which comes as sources x samples."""
 
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ from brainswitch.core.recording import Floats
 
 PINK_FROM_HZ = 0.5
 MAINS_UV = {1: 30.0, 2: 4.0, 3: 8.0, 5: 3.0}  # peak, by harmonic
+CHEW_S, CHEW_HZ = (2.0, 3.0), 5.0
 
 
 class NoiseStream:
@@ -59,6 +60,15 @@ def mains_hum(mains_hz: float, rate_hz: float, samples: NDArray[Any]) -> Floats:
         if harmonic * mains_hz < rate_hz / 2:
             hum_uv += peak_uv * np.sin(harmonic * phase)
     return hum_uv
+
+
+def chewing(random: Generator, rate_hz: float, channels: int) -> Floats:
+    """One bout, samples x channels, of unit RMS at the height of a bite."""
+    times_s = np.arange(round(random.uniform(*CHEW_S) * rate_hz)) / rate_hz
+    bites = np.sin(np.pi * CHEW_HZ * random.uniform(0.9, 1.1) * times_s) ** 4
+    shared, *own = band_noise(random, rate_hz, (20.0, 450.0), channels + 1, len(bites))
+    bout: Floats = (bites * (0.8 * shared + 0.6 * np.array(own))).T
+    return bout
 
 
 def bell(position: NDArray[Any], centre: float, width: float) -> Floats:

@@ -7,13 +7,13 @@ import numpy as np
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Floats
 from brainswitch.hil.subjects.base import Subject
-from brainswitch.hil.subjects.noise import NoiseStream, band_noise, mains_hum
+from brainswitch.hil.subjects.noise import NoiseStream, chewing, mains_hum
 
 CHUNK_SAMPLES = 1024  # always made in these pieces, so the signal cannot depend on how it is taken
 
 BACKGROUND_UV = 45.0  # RMS of each channel's own part
 COMMON_UV = 35.0  # RMS of the part that all share
-FETCH_S, CHEW_S, CHEW_HZ, CHEW_UV = 1.0, (2.0, 3.0), 5.0, 250.0
+FETCH_S, CHEW_UV = 1.0, 250.0
 
 
 class VirtualSubject(Subject):
@@ -27,7 +27,6 @@ class VirtualSubject(Subject):
         # A stream for each purpose, so that a pellet changes nothing but the chewing.
         head, self._habits, background, self._rhythms, self._intent, self._jaw = np.random.default_rng(seed).spawn(6)
         self.signature_channel = int(head.integers(channels))
-        self.chew_uv = CHEW_UV
         self._common_gains, self._mains_gains, self._chew_gains = head.uniform(0.7, 1.3, (3, channels))
         self._offsets_uv = head.uniform(-offset_uv, offset_uv, channels)
         self._mains_hz = mains_hz
@@ -46,13 +45,10 @@ class VirtualSubject(Subject):
 
     def feed(self, time_s: float) -> None:
         super().feed(time_s)
-        times_s = np.arange(round(self._jaw.uniform(*CHEW_S) * self.rate_hz)) / self.rate_hz
-        bites = np.sin(np.pi * CHEW_HZ * self._jaw.uniform(0.9, 1.1) * times_s) ** 4
-        shared, *own = band_noise(self._jaw, self.rate_hz, (20.0, 450.0), self.channel_count + 1, len(bites))
-        muscle = 0.8 * shared + 0.6 * np.array(own)
+        bout = chewing(self._jaw, self.rate_hz, self.channel_count)
         start = round(FETCH_S * self.rate_hz)
-        self._make_ahead(start + len(bites))
-        self._ahead[start : start + len(bites)] += self.chew_uv * (bites * muscle).T * self._chew_gains
+        self._make_ahead(start + len(bout))
+        self._ahead[start : start + len(bout)] += CHEW_UV * bout * self._chew_gains
 
     def _make_ahead(self, count: int) -> None:
         if (missing := count - len(self._ahead)) > 0:

@@ -45,6 +45,15 @@ def test_flat_and_railed_channels_are_named_once_and_recover_once(block):
     assert inhibited_s == []
 
 
+def test_a_step_of_offset_inhibits_until_the_high_pass_has_forgotten_it():
+    counts = noise(8)
+    counts[5010:, 0] += 200_000
+    counts[2000:, 3] += 200_000  # which the model does not use
+    news, inhibited_s = watch(counts, count_range=(-(2**23), 2**23))
+    assert [label for label, _ in news] == ["dc-offset"]
+    assert 6.5 < max(inhibited_s) < 8
+
+
 def test_a_models_channel_inhibits_while_it_keeps_touching_full_scale():
     counts = noise(20)
     counts[5000:10000:100, 1] = counts[5001:10000:100, 1] = RAIL

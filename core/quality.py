@@ -81,6 +81,7 @@ class RunningQuality:
     def __init__(self, rate_hz: float, channel_names: Sequence[str], uv_per_count: Floats, seconds: int) -> None:
         self._rate_hz, self._channel_names, self._uv_per_count = rate_hz, channel_names, uv_per_count
         self._seconds: deque[_Seconds] = deque(maxlen=seconds)
+        assess(np.zeros((round(rate_hz), 1)), rate_hz, [""])  # the first call takes milliseconds, so make it now
 
     def steps(self, counts: Floats) -> Iterator[Quality | None]:
         """Take the next second, `round(rate_hz)` samples x channels. The last step gives the verdict."""

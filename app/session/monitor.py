@@ -32,11 +32,11 @@ class SignalMonitor:
         self._journal, self._switch, self._stream = journal, switch, stream
         self._needed = set(switch.detector.model.channel_names if switch else ())
         self._stride = max(1, int(stream.rate_hz // LEAST_RATE_HZ))
-        rate_hz = stream.rate_hz / self._stride
+        rate_hz = max(stream.rate_hz / self._stride, 3)  # fewer samples cannot be windowed
         uv_per_count = np.array(stream.uv_per_count)
         self._needed_uv_per_count = uv_per_count * [name in self._needed for name in stream.channel_names]
         self._running = RunningQuality(rate_hz, stream.channel_names, uv_per_count, JUDGED_S)
-        self._second = np.empty((max(round(rate_hz), 1), len(stream.channel_names)), np.float32)
+        self._second = np.empty((round(rate_hz), len(stream.channel_names)), np.float32)
         self._rows = self._verdicts = self._look_at_sample = 0
         self._blocks: list[Block] = []
         self._steps: Iterator[Quality | None] = iter(())

@@ -14,6 +14,10 @@ FOLDERS = {
 setup(
     package_dir=FOLDERS,
     packages=[*FOLDERS, *(f"{name}.{child}" for name, folder in FOLDERS.items() for child in find_packages(folder))],
-    package_data={"brainswitch": ["py.typed"], "brainswitch.hil": ["scenarios/*.toml"], "brainswitch.c_src": ["**/*.[ch]", "**/*.ld"]},
+    package_data={
+        "brainswitch": ["py.typed"],
+        "brainswitch.hil": ["scenarios/*.toml"],
+        "brainswitch.c_src": ["**/*.[ch]", "**/*.ld"],
+    },
     cffi_modules=["c_src/build_native.py:detector", "c_src/build_native.py:chip"],
 )

@@ -23,6 +23,8 @@ def parse_toml(text: str, source: str, newest_version: int) -> dict[str, Any]:
             "Text goes in straight quotes ('single' ones around backslashes), and decimals take a point."
         ) from None
     version = tables.pop("version", 1)
+    if type(version) is not int:
+        raise InputError(f"{source}: version = {version!r} is not a whole number. Write it without quotes.")
     if version not in range(1, newest_version + 1):
         raise InputError(
             f"{source} has version {version!r}, and this brainswitch reads up to {newest_version}. Upgrade brainswitch."

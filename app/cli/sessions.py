@@ -54,6 +54,7 @@ def summary_text(summary: "Summary") -> list[str]:
         f"{summary.presses} presses, {summary.rewards} rewards{seen}, {summary.refused} refused, "
         f"{len(summary.faults)} faults.",
         *outcomes_text(summary.outcomes),
+        *([f"{summary.false_while_eating} false detections came while eating."] if summary.false_while_eating else []),
         *_latency_text(summary),
     ]
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from brainswitch.session.journal import Journal
 
 REDRAW_S = 0.5
+SLOW_DISK_S = 2.0
 
 
 def status_text(journal: "Journal") -> str:
@@ -20,7 +21,8 @@ def status_text(journal: "Journal") -> str:
     alarm = (
         f"last alarm: {journal.faults[-1].id} at {journal.faults[-1].onset_s:.0f} s" if journal.faults else "no alarm"
     )
-    return f"{minutes}:{seconds:02}  {presses} presses  {journal.counts['reward']} rewards  {alarm}"
+    backlog = f"  disk {journal.writer.backlog_s:.0f} s behind" if journal.writer.backlog_s > SLOW_DISK_S else ""
+    return f"{minutes}:{seconds:02}  {presses} presses  {journal.counts['reward']} rewards{backlog}  {alarm}"
 
 
 class StatusLine:

@@ -15,7 +15,6 @@ from brainswitch.drivers.boards.base import BoardEvent
 RATE_TOLERANCE = 0.01
 SERIAL_BURST_S = 0.012  # an FTDI chip's default of 16 ms lies above this
 BURST_S = 0.06  # RHX at its best stays below this
-STRONG_HUM = 2.0  # times the rest of the signal
 
 Level = Literal["ok", "warn", "fail"]
 Arrivals = Sequence[tuple[float, int]]  # the time, and how many samples had come by then
@@ -98,7 +97,7 @@ def _mains(quality: Quality) -> Finding:
     if not quality.mains_hz:
         return Finding("mains", "ok", "No hum at 50 or 60 Hz.", figures)
     seen = f'{quality.mains_hz} Hz hum, most on "{worst.name}" ({worst.mains_uv:.1f} uV RMS).'
-    if drowned := [f'"{each.name}"' for each in quality.sound if each.mains_uv > STRONG_HUM * each.noise_uv]:
+    if drowned := [f'"{each.name}"' for each in quality.drowned]:
         cure = f"It drowns {', '.join(drowned)}. Check the ground and the reference, and move power leads away."
         return Finding("mains", "warn", f"{seen} {cure}", figures)
     return Finding("mains", "ok", seen, figures)

@@ -13,7 +13,7 @@ from brainswitch.core.detector.bank import Bank
 from brainswitch.core.detector.design import BankDesign
 from brainswitch.core.detector.engine import load_program
 from brainswitch.core.detector.program import Switch, compile_program
-from brainswitch.core.detector.readout import Readout
+from brainswitch.core.detector.readout import Head, Readout
 from brainswitch.core.errors import InputError
 from brainswitch.core.storage import write_file
 
@@ -82,10 +82,12 @@ def load_model(path: str | PathLike[str]) -> Model:
 
 def _rebuild(fields: dict[str, Any]) -> Model:
     bank, design = fields["bank"], fields["bank"]["design"]
-    design = BankDesign(**design | {"bands_hz": tuple(design["bands_hz"])})
+    neighbours = tuple(map(tuple, design["neighbours"]))
+    design = BankDesign(**design | {"bands_hz": tuple(design["bands_hz"]), "neighbours": neighbours})
+    readout = fields["readout"] | {"heads": tuple(Head(**head) for head in fields["readout"]["heads"])}
     model = Model(
         Bank(**bank | {"design": design, "channel_names": tuple(bank["channel_names"])}),
-        Readout(**fields["readout"]),
+        Readout(**readout),
         tuple(Switch(**switch) for switch in fields["switches"]),
         fields["notes"],
     )

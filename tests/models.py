@@ -4,7 +4,7 @@ import numpy as np
 
 from brainswitch.core.detector.design import BankDesign
 from brainswitch.core.detector.fitting import fit_bank
-from brainswitch.core.detector.readout import Readout
+from brainswitch.core.detector.readout import Classifier, Readout
 from brainswitch.core.model import Model, Switch
 from brainswitch.core.recording import Recording
 
@@ -23,7 +23,9 @@ def brain_like(seconds, rate_hz, channels, seed=0):
     return 50 * signal / signal.std() + mains + rng.uniform(-1e5, 1e5, channels)
 
 
-def random_model(signal, rate_hz, design=SMALL, factors=3, lags=10, labels=("press",), threshold=1.0, lockout_s=1.0):
+def random_model(
+    signal, rate_hz, design=SMALL, factors=3, lags=10, labels=("press",), threshold=1.0, lockout_s=1.0, heads=False
+):
     """Scores on `signal` have a standard deviation of the order of 1."""
     rng = np.random.default_rng(1)
     recording = Recording.from_array(signal, rate_hz)
@@ -31,4 +33,14 @@ def random_model(signal, rate_hz, design=SMALL, factors=3, lags=10, labels=("pre
     shapes = (factors, signal.shape[1]), (factors, bank.bands), (factors, lags), (len(labels), factors)
     weights = [rng.standard_normal(shape) / np.sqrt(shape[1]) for shape in shapes]
     switches = tuple(Switch(label, threshold, lockout_s, tolerance_s=1.5) for label in labels)
-    return Model(bank, Readout.quantise(*weights, bias=np.full(len(labels), 0.1)), switches)
+    classifiers = (
+        [
+            Classifier(0, rng.standard_normal((2, factors)), np.zeros(2), np.array([0.1, -0.2])),
+            Classifier(
+                1, rng.standard_normal((2, factors)), np.zeros(2), rng.standard_normal(5), rng.standard_normal((5, 2))
+            ),
+        ]
+        if heads
+        else []
+    )
+    return Model(bank, Readout.quantise(*weights, np.full(len(labels), 0.1), classifiers), switches)

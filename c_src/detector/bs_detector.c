@@ -1,6 +1,7 @@
 #include "bs_detector.h"
 
 #include "bs_fixed.h"
+#include "bs_scores.h"
 #include "kernels/kernels.h"
 
 typedef struct {
@@ -24,6 +25,7 @@ static size_t lay_out(bs_detector *d, const bs_model *m, int32_t *memory)
     d->dc = carve(&a, m->stride);
     d->dc_remainder = carve(&a, m->stride);
     d->row = carve(&a, m->stride);
+    d->local_reference = carve(&a, m->stride);
     d->partial = carve(&a, BS_DECIMATOR_PHASES * m->stride);
     d->notch = carve(&a, 4 * m->h.notches * m->stride);
     d->ring = (int16_t *)carve(&a, (2 * m->window_pairs + 1) * m->stride / 2);
@@ -83,16 +85,6 @@ static void judge_signal(bs_detector *d)
     }
 }
 
-/* The sum stays within 2^62 (see BS_MAX_MIX), so the bias can be added before saturating. */
-static int32_t score_q16(const bs_detector *d, int32_t output)
-{
-    const bs_model *m = d->model;
-    const int32_t *mix = m->mix + output * m->h.factors;
-    int64_t sum = 0;
-    for (int32_t f = 0; f < m->h.factors; f++) sum += (int64_t)mix[f] * d->factor_score[f];
-    return bs_saturate((sum >> m->output[output].shift) + m->output[output].bias_q16);
-}
-
 static void decide(bs_detector *d)
 {
     const bs_model *m = d->model;
@@ -102,7 +94,6 @@ static void decide(bs_detector *d)
     d->fired = 0;
     for (int32_t o = 0; o < m->h.outputs; o++) {
         const int32_t lockout_hops = m->output[o].lockout_hops;
-        d->score_q16[o] = score_q16(d, o);
         if (d->locked_hops[o] > 0) d->locked_hops[o]--;
         if (settled && lockout_hops > 0 && d->locked_hops[o] == 0 && d->score_q16[o] >= d->threshold_q16[o]) {
             d->fired |= (uint32_t)1 << o;
@@ -124,6 +115,7 @@ bool bs_detector_push(bs_detector *d, const int32_t *frames, size_t count, size_
 
     d->frames_to_hop = d->model->h.hop * d->model->h.decimation;
     d->kernel->analyse(d);
+    bs_score_outputs(d->model, d->factor_score, d->score_q16);
     judge_signal(d);
     decide(d);
     return true;

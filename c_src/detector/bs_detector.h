@@ -44,6 +44,7 @@ struct bs_detector {
     int32_t decimator_phase, ring_head, history_head;
     int32_t *previous, *peak_step, *still_hops; /* [stride] */
     int32_t *dc, *dc_remainder, *row;           /* [stride] */
+    int32_t *local_reference;                   /* [stride] */
     int32_t *partial;                           /* [BS_DECIMATOR_PHASES][stride] */
     int32_t *notch;                             /* [notches][4][stride] */
     int16_t *ring;                              /* [2 window_pairs + 1][stride]; last row repeats first */

@@ -63,7 +63,23 @@ static bool shape_is_legal(const bs_header *h)
            within(h->bands, 1, BS_MAX_BANDS) && within(h->signed_bands, 0, h->bands) && within(h->log, 0, 1) &&
            within(h->clip_q11, 1, BS_MAX_FEATURE) && within(h->factors, 0, BS_MAX_FACTORS) &&
            within(h->lags, 1, BS_MAX_LAGS) && within(h->outputs, 0, BS_MAX_OUTPUTS) && h->settle_hops >= 0 &&
-           h->window_hops >= 1 && h->flat_hops >= 1 && all_within(h->reserved, WORDS_OF(h->reserved), 0, 0);
+           h->window_hops >= 1 && h->flat_hops >= 1 &&
+           within(h->neighbours, 0, h->average_q30 ? 0 : BS_MAX_NEIGHBOURS) && within(h->heads, 0, h->outputs) &&
+           all_within(h->reserved, WORDS_OF(h->reserved), 0, 0);
+}
+
+static bool neighbours_are_bounded(const bs_model *m)
+{
+    const int32_t *entry = m->neighbour;
+    for (int32_t c = 0; c < m->h.channels; c++) {
+        int64_t shares = 0;
+        for (int32_t n = 0; n < m->h.neighbours; n++, entry += 2) {
+            if (!within(entry[0], 0, m->h.channels - 1)) return false;
+            shares += magnitude_of(entry[1]);
+        }
+        if (shares > BS_ONE_Q30) return false;
+    }
+    return true;
 }
 
 static bool bank_is_bounded(const bs_model *m)
@@ -94,6 +110,26 @@ static bool readout_is_bounded(const bs_model *m)
     return all_within(m->mix, m->h.outputs * m->h.factors, -BS_MAX_MIX, BS_MAX_MIX);
 }
 
+int32_t bs_head_table_words(const bs_head *head, int32_t factors)
+{
+    return head->units * (2 + factors) + (head->terms == 0 ? head->units : head->terms * (1 + head->units));
+}
+
+static bs_status take_head(cursor *c, const bs_header *h)
+{
+    const bs_head *head = (const bs_head *)take(c, WORDS_OF(bs_head));
+    if (c->overrun) return BS_BAD_LENGTH;
+    if (!within(head->output, 0, h->outputs - 1) || !within(head->units, 1, BS_MAX_UNITS) ||
+        !within(head->terms, 0, BS_MAX_TERMS))
+        return BS_BAD_SHAPE;
+
+    const int32_t *row = take(c, bs_head_table_words(head, h->factors));
+    if (c->overrun) return BS_BAD_LENGTH;
+    for (int32_t u = 0; u < head->units; u++, row += 2 + h->factors)
+        if (!within(row[0], 0, 62) || !all_within(row + 2, h->factors, -BS_MAX_MIX, BS_MAX_MIX)) return BS_BAD_VALUE;
+    return BS_OK;
+}
+
 static int32_t groups_of(int32_t size, int32_t count) { return (count + size - 1) / size; }
 
 bs_status bs_model_load(bs_model *m, const int32_t *program, size_t words)
@@ -118,6 +154,7 @@ bs_status bs_model_load(bs_model *m, const int32_t *program, size_t words)
     m->band_pairs = take(&c, m->factor_groups * 2 * m->band_groups * BS_COLUMNS);
     m->decimator_q30 = take(&c, h->decimation * BS_DECIMATOR_PHASES);
     m->notch_q30 = take(&c, 2 * h->notches);
+    m->neighbour = take(&c, 2 * h->channels * h->neighbours);
     m->mix = take(&c, h->outputs * h->factors);
     m->output = (const bs_output *)take(&c, h->outputs * (int32_t)WORDS_OF(bs_output));
     m->group_pairs = take(&c, m->band_groups);
@@ -125,10 +162,15 @@ bs_status bs_model_load(bs_model *m, const int32_t *program, size_t words)
     if (!all_within(m->group_pairs, m->band_groups, 1, BS_MAX_TAP_PAIRS)) return BS_BAD_VALUE;
 
     m->tap_pairs = take(&c, (int32_t)magnitude_sum(m->group_pairs, m->band_groups, 1) * BS_COLUMNS);
+    m->heads = c.next;
+    for (int32_t n = 0; n < h->heads; n++) {
+        const bs_status status = take_head(&c, h);
+        if (status != BS_OK) return status;
+    }
     if (c.overrun || c.left != 0) return BS_BAD_LENGTH;
 
     m->window_pairs = 0;
     for (int32_t group = 0; group < m->band_groups; group++)
         m->window_pairs = bs_max(m->window_pairs, m->group_pairs[group]);
-    return bank_is_bounded(m) && readout_is_bounded(m) ? BS_OK : BS_BAD_VALUE;
+    return neighbours_are_bounded(m) && bank_is_bounded(m) && readout_is_bounded(m) ? BS_OK : BS_BAD_VALUE;
 }

@@ -23,6 +23,9 @@
 #define BS_MAX_FACTORS 1024
 #define BS_MAX_LAGS 1024
 #define BS_MAX_OUTPUTS 32
+#define BS_MAX_NEIGHBOURS 8
+#define BS_MAX_UNITS 32
+#define BS_MAX_TERMS 4096
 
 #define BS_ROW 16             /* rows of channels or factors are zero-padded to a multiple of this */
 #define BS_COLUMNS 8          /* dot products computed side by side: 4 complex bands, or 8 factors */
@@ -63,7 +66,9 @@ typedef struct {
     int32_t settle_hops;  /* nothing fires before this many hops */
     int32_t window_hops;  /* how long one bad sample goes on affecting the score */
     int32_t flat_hops;    /* a channel that does not move for this long is flat */
-    int32_t reserved[13]; /* zero; pads the header to 128 bytes, which keeps the rows aligned */
+    int32_t neighbours;   /* channels in each one's local reference; 0 for none. Not with average_q30 */
+    int32_t heads;
+    int32_t reserved[11]; /* zero; pads the header to 128 bytes, which keeps the rows aligned */
 } bs_header;
 
 typedef struct {
@@ -72,6 +77,14 @@ typedef struct {
     int32_t threshold_q16;
     int32_t lockout_hops; /* 0: this output never fires */
 } bs_output;
+
+/* A classifier, whose result is added to an output. It works on units: mixes of the factor scores, each a
+ * row of shift, bias_q16 and mix as for an output. After those rows come its terms:
+ *   quadratic, with no terms: weight_q16[units], for the sum of weight * unit^2;
+ *   radial: rows of weight_q16 and centre_q12[units], for the sum of weight * 2^-|units - centre|^2. */
+typedef struct {
+    int32_t output, units, terms;
+} bs_head;
 
 typedef struct {
     bs_header h;
@@ -89,11 +102,15 @@ typedef struct {
     const int32_t *band_pairs;   /* [factor_groups][2 band_groups][BS_COLUMNS] */
     const int32_t *decimator_q30; /* [decimation][BS_DECIMATOR_PHASES]; magnitudes sum to at most 2 */
     const int32_t *notch_q30;    /* [notches][2]: gain in 0..1, then feedback */
-    const int32_t *mix;          /* [outputs][factors] */
-    const bs_output *output;     /* [outputs] */
-    const int32_t *group_pairs;  /* [band_groups] each group's length, in pairs of samples */
-    const int32_t *tap_pairs;    /* for each group [pairs][BS_COLUMNS], oldest first; columns re, im */
+    const int32_t *neighbour; /* [channels][neighbours][2]: a channel, and its Q30 share; shares sum to at most 1 */
+    const int32_t *mix; /* [outputs][factors] */
+    const bs_output *output; /* [outputs] */
+    const int32_t *group_pairs; /* [band_groups] each group's length, in pairs of samples */
+    const int32_t *tap_pairs; /* for each group [pairs][BS_COLUMNS], oldest first; columns re, im */
+    const int32_t *heads; /* each a bs_head and its table */
 } bs_model;
+
+int32_t bs_head_table_words(const bs_head *, int32_t factors);
 
 /* `program` must outlive `model`. It is never read past `words`, whatever it holds. */
 bs_status bs_model_load(bs_model *model, const int32_t *program, size_t words);

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +20,8 @@ class BankDesign:
     bands_hz: tuple[float, ...]  # ascending order runs fastest
     slow_band: bool = False  # adds the signed band below 4 Hz, as band 0
     log: bool = False
-    reference: Literal["none", "average"] = "none"
+    reference: str = "none"  # or "average"; any other is the name of the local reference that `neighbours` gives
+    neighbours: tuple[tuple[int, ...], ...] = ()  # for each channel, those whose mean is taken from it
     mains_hz: float = 0  # 0: no notch
     mains_notches: int = 1  # the fundamental, then its harmonics
     highpass_hz: float = 0.5  # met to within a factor of 1.42, since the time constant is a power of two

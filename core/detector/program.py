@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from brainswitch.core._native import ffi, lib
 from brainswitch.core.detector.bank import FEATURE_ONE, ONE_Q30, Bank
-from brainswitch.core.detector.readout import Readout, to_q16
+from brainswitch.core.detector.readout import Head, Readout, to_q16
 
 FLAT_AFTER_S = 0.25
 
@@ -43,10 +43,12 @@ def compile_program(bank: Bank, readout: Readout, switches: Sequence[Switch] = (
         *(_pairs(bands[first : first + columns].T) for first in range(0, len(bands), columns)),
         bank.decimator_q30,
         bank.notch_q30,
+        _neighbours(bank.design.neighbours),
         readout.mix,
         _outputs(bank, readout, switches),
         np.array([len(group) for group in groups]),
         *groups,
+        *(table for head in readout.heads for table in _head(head)),
     ]
     return np.concatenate([table.ravel() for table in tables]).astype("<i4")
 
@@ -73,8 +75,25 @@ def _header(bank: Bank, readout: Readout) -> Table:
         "settle_hops": bank.settle_hops + readout.lags,
         "window_hops": bank.kernel_hops + readout.lags,
         "flat_hops": math.ceil(FLAT_AFTER_S / bank.hop_s),
+        "neighbours": _neighbours(bank.design.neighbours).shape[1],
+        "heads": len(readout.heads),
     }
     return np.frombuffer(bytes(ffi.buffer(ffi.new("bs_header *", fields))), np.int32)
+
+
+def _neighbours(neighbours: Sequence[Sequence[int]]) -> Table:
+    table = np.zeros((len(neighbours), max(map(len, neighbours), default=0), 2), np.int32)
+    for row, channels in zip(table, neighbours, strict=True):
+        row[: len(channels)] = np.array([(channel, ONE_Q30 // len(channels)) for channel in channels]).reshape(-1, 2)
+    return table
+
+
+def _head(head: Head) -> list[Table]:
+    return [
+        np.array([head.output, len(head.mix), len(head.centres_q12)]),
+        np.column_stack([head.shift, head.bias_q16, head.mix]),
+        np.column_stack([head.weights_q16, head.centres_q12]) if len(head.centres_q12) else head.weights_q16,
+    ]
 
 
 def _outputs(bank: Bank, readout: Readout, switches: Sequence[Switch]) -> Table:

@@ -1,7 +1,9 @@
 """The integer weights that turn features into scores: a mix of rank-one filters."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +14,40 @@ from brainswitch.core.detector.bank import FEATURE_ONE, ONE_Q30, to_q30
 SCORE_ONE = 1 << 16
 
 
+class Classifier(NamedTuple):
+    """What is added to one output, as a function of `units = mix @ factor scores + bias`, each within +/-32.
+
+    Without centres that is `weights @ units**2`; with them, `weights @ exp(-|units - centres|**2)`.
+    """
+
+    output: int
+    mix: NDArray[np.float64]  # units x factors
+    bias: NDArray[np.float64]
+    weights: NDArray[np.float64]  # for each unit, or for each centre
+    centres: NDArray[np.float64] | None = None  # centres x units
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    """A `Classifier` in the formats of bs_head."""
+
+    output: int
+    mix: NDArray[np.int32]
+    shift: NDArray[np.int32]
+    bias_q16: NDArray[np.int32]
+    weights_q16: NDArray[np.int32]
+    centres_q12: NDArray[np.int32]
+
+    @classmethod
+    def quantise(cls, classifier: Classifier, factor_sizes: NDArray[np.float64]) -> Self:
+        output, mix, bias, weights, centres = classifier
+        scale = 1.0 if centres is None else math.sqrt(math.log2(math.e))  # the core's powers are of 2
+        centres_q12 = to_q16(np.zeros((0, len(mix))) if centres is None else centres * scale / 16)
+        return cls(
+            output, *_quantise_mix(mix * scale * factor_sizes), to_q16(bias * scale), to_q16(weights), centres_q12
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Readout:
     channel_q30: NDArray[np.int32]  # factors x channels
@@ -20,6 +56,7 @@ class Readout:
     mix: NDArray[np.int32]  # outputs x factors
     shift: NDArray[np.int32]  # for each output
     bias_q16: NDArray[np.int32]  # for each output
+    heads: tuple[Head, ...] = ()
 
     @classmethod
     def quantise(
@@ -29,6 +66,7 @@ class Readout:
         lag_weights: ArrayLike,
         mix: ArrayLike,
         bias: ArrayLike,
+        classifiers: Sequence[Classifier] = (),
     ) -> Self:
         """output = bias + mix @ (each factor's filter applied to features in standard deviations).
 
@@ -37,15 +75,14 @@ class Readout:
         channel, band, lag = (np.asarray(w, np.float64) for w in (channel_weights, band_weights, lag_weights))
         channel_size, lag_size = _size(channel, 1), _size(lag, 1)
         band_size = np.maximum(_size(band, 1) / (lib.BS_MAX_BAND_SUM - band.shape[1]), _size(band, np.inf) / 32767)
-        unscaled_mix = np.asarray(mix, np.float64) * (channel_size * band_size * lag_size).T * SCORE_ONE / FEATURE_ONE
-        shift = np.clip(np.floor(np.log2(lib.BS_MAX_MIX / _size(unscaled_mix, np.inf))), 0, 62)
+        sizes = (channel_size * band_size * lag_size).T
         return cls(
-            channel_q30=to_q30(channel / channel_size),
-            band=np.rint(band / band_size).astype(np.int16),
-            lag_q30=to_q30(lag / lag_size),
-            mix=np.rint(np.clip(unscaled_mix * 2**shift, -lib.BS_MAX_MIX, lib.BS_MAX_MIX)).astype(np.int32),
-            shift=shift[:, 0].astype(np.int32),
-            bias_q16=to_q16(bias),
+            to_q30(channel / channel_size),
+            np.rint(band / band_size).astype(np.int16),
+            to_q30(lag / lag_size),
+            *_quantise_mix(np.asarray(mix, np.float64) * sizes),
+            to_q16(bias),
+            tuple(Head.quantise(classifier, sizes) for classifier in classifiers),
         )
 
     @classmethod
@@ -74,7 +111,7 @@ class Readout:
         return len(self.mix)
 
     def coefficients(self) -> NDArray[np.float64]:
-        """The filters multiplied out: outputs x lags x bands x channels, in score per standard deviation."""
+        """The linear part multiplied out: outputs x lags x bands x channels, in score per standard deviation."""
         mix = self.mix / 2.0 ** self.shift[:, None] * FEATURE_ONE / SCORE_ONE
         vectors = self.lag_q30 / ONE_Q30, self.band.astype(np.float64), self.channel_q30 / ONE_Q30
         return np.asarray(np.einsum("of,fl,fb,fc->olbc", mix, *vectors, optimize=True))
@@ -83,6 +120,15 @@ class Readout:
 def to_q16(scores: ArrayLike) -> NDArray[np.int32]:
     limits = np.iinfo(np.int32)
     return np.clip(np.rint(np.asarray(scores, np.float64) * SCORE_ONE), limits.min, limits.max).astype(np.int32)
+
+
+def _quantise_mix(mix: NDArray[np.float64]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+    """Each row as integers that fill their range, and the right shift that goes with it."""
+    mix = mix * SCORE_ONE / FEATURE_ONE
+    shift = np.clip(np.floor(np.log2(lib.BS_MAX_MIX / _size(mix, np.inf))), 0, 62)
+    return np.rint(np.clip(mix * 2**shift, -lib.BS_MAX_MIX, lib.BS_MAX_MIX)).astype(np.int32), shift[:, 0].astype(
+        np.int32
+    )
 
 
 def _size(rows: NDArray[np.float64], order: float) -> NDArray[np.float64]:

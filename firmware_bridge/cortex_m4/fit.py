@@ -29,7 +29,7 @@ def instructions_per_s(model: Model) -> int:
     view = load_program(program)
     h = view.h
     per_input = 40 + (100 if h.decimation > 1 else 0)
-    per_decimated = 30 + 45 * h.notches + (40 if h.decimation > 1 else 0)
+    per_decimated = 30 + 45 * h.notches + 12 * h.neighbours + (40 if h.decimation > 1 else 0)
     dot_rows = sum(view.group_pairs[0 : view.band_groups]) + 2 * view.band_groups * view.factor_groups
     per_channel_hop = (
         (8 + 2 * lib.BS_COLUMNS) * dot_rows
@@ -38,6 +38,9 @@ def instructions_per_s(model: Model) -> int:
         + 150 * view.factor_groups
     )
     per_hop = 1000 + h.channels * (100 + per_channel_hop) + h.factors * (16 * h.lags + 6 * h.outputs)
+    per_hop += sum(
+        8 * head.mix.size + 14 * head.centres_q12.size + 40 * len(head.weights_q16) for head in model.readout.heads
+    )
     per_frame = 60 + h.channels * (per_input + per_decimated / h.decimation)
     return int(model.rate * per_frame + per_hop / model.bank.hop_s)
 

@@ -12,8 +12,11 @@ from tests.toolchains import need
 def programs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("programs")
     coarse_thesis = replace(THESIS, bands_hz=THESIS.bands_hz[::9])
-    for rate_hz, channels, design in (1000, 14, coarse_thesis), (125, 1, SMALL), (3000, 17, SMALL):
-        model = random_model(brain_like(6, rate_hz, channels), rate_hz, design, factors=9, labels=("a", "b"))
+    laplacian = replace(SMALL, reference="laplacian", neighbours=tuple(((n - 1) % 17, (n + 1) % 17) for n in range(17)))
+    for rate_hz, channels, design in (1000, 14, coarse_thesis), (125, 1, SMALL), (3000, 17, laplacian):
+        model = random_model(
+            brain_like(6, rate_hz, channels), rate_hz, design, factors=9, labels=("a", "b"), heads=channels == 1
+        )
         model.program().tofile(folder / f"{rate_hz}.program")
     return sorted(folder.iterdir())
 
@@ -41,7 +44,7 @@ def test_neon_gives_the_scalar_kernels_bits_and_the_hosts(programs, tmp_path):
 
 def test_the_core_needs_no_library_no_floats_and_no_writable_globals(tmp_path):
     bare = ["-O2", "-ffreestanding", "-fno-pic", "-fno-stack-protector", "-mgeneral-regs-only", "-c"]
-    sources = [C_SRC / "detector" / name for name in ("bs_model.c", "bs_detector.c", "kernels/scalar.c")]
+    sources = [C_SRC / "detector" / name for name in ("bs_model.c", "bs_detector.c", "bs_scores.c", "kernels/scalar.c")]
     objects = [build(tmp_path / f"{source.stem}.o", [source], bare) for source in sources]
 
     symbols = [line.split()[-2:] for line in run("nm", "-A", *objects).splitlines()]

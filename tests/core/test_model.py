@@ -13,7 +13,7 @@ from tests.models import brain_like, random_model
 
 @pytest.fixture(scope="module")
 def model():
-    model = random_model(brain_like(6, 250, 3), 250, labels=("drücken",))
+    model = random_model(brain_like(6, 250, 3), 250, labels=("drücken", "b"), heads=True)
     model.notes["cv_f1"] = np.float32(0.5)
     return model
 
@@ -41,7 +41,7 @@ def test_saving_overwrites_only_when_forced(model, tmp_path):
 
     model.save(path, force=True)
     assert list(tmp_path.iterdir()) == [path]
-    assert load_model(path).labels == ["drücken"]
+    assert load_model(path).labels == ["drücken", "b"]
 
 
 def test_a_flipped_bit_or_a_cut_anywhere_is_noticed(model, tmp_path):

@@ -80,12 +80,24 @@ KERNEL_FN bool admit(bs_detector *d, const bs_model *m, const int32_t *frame, in
     return complete;
 }
 
+/* For bipolar and Laplacian references. The shares sum to at most 1, so this is within 2^23 too. */
+KERNEL_FN void mix_neighbours(const bs_detector *d, const bs_model *m)
+{
+    const int32_t *entry = m->neighbour;
+    for (int32_t c = 0; c < m->h.channels; c++) {
+        int64_t sum = 0;
+        for (int32_t n = 0; n < m->h.neighbours; n++, entry += 2) sum += (int64_t)d->row[entry[0]] * entry[1];
+        d->local_reference[c] = (int32_t)(sum >> 30);
+    }
+}
+
 KERNEL_FN void append_to_ring(bs_detector *d, const bs_model *m, int32_t sum)
 {
-    const vec reference = v_all((int32_t)(((int64_t)sum * m->h.average_q30) >> 30));
+    const vec average = v_all((int32_t)(((int64_t)sum * m->h.average_q30) >> 30));
     const int32_t rows = 2 * m->window_pairs;
+    if (m->h.neighbours) mix_neighbours(d, m);
     for (int32_t c = 0; c < m->h.channels; c += LANES) {
-        vec x = v_sub(v_load(d->row + c), reference);
+        vec x = v_sub(v_load(d->row + c), m->h.neighbours ? v_load(d->local_reference + c) : average);
         for (int32_t n = 0; n < m->h.notches; n++)
             x = notch(d->notch + 4 * n * m->stride + c, m->stride, x, m->notch_q30 + 2 * n);
         x = v_clip(v_shift_right(x, m->h.narrow_shift), INT16_MAX);

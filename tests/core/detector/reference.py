@@ -15,6 +15,8 @@ def conditioned(signal, design, rate_hz):
         signal = lfilter(filters.anti_alias_taps(factor), 1, signal, axis=0)[factor - 1 :: factor]
     if design.reference == "average":
         signal = signal - signal.mean(axis=1, keepdims=True)
+    if design.neighbours:
+        signal = signal - np.column_stack([signal[:, each].mean(axis=1) for each in design.neighbours])
     for hz in design.mains_hz * np.arange(1, design.mains_notches + 1):
         if 0 < hz < inner_hz / 2:
             signal = lfilter(*iirnotch(hz, hz / filters.NOTCH_WIDTH_HZ, inner_hz), signal, axis=0)

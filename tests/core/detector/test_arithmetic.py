@@ -12,7 +12,7 @@ from brainswitch.core.detector.bank import FEATURE_ONE
 from brainswitch.core.detector.design import BankDesign
 from brainswitch.core.detector.engine import available_kernels
 from brainswitch.core.detector.fitting import extract_features, fit_bank
-from brainswitch.core.detector.readout import SCORE_ONE, Readout
+from brainswitch.core.detector.readout import SCORE_ONE, Classifier, Readout
 from brainswitch.core.detector.stream import Detector
 from brainswitch.core.model import Model
 from brainswitch.core.recording import Recording
@@ -24,6 +24,7 @@ SET_UPS = {
     "slowest, one channel": (125, 1, SMALL),
     "odd hop": (1300, 17, replace(SMALL, hop_s=0.005, reference="average")),
     "decimated": (6500, 9, replace(SMALL, log=False)),
+    "local reference": (500, 5, replace(SMALL, reference="mixed", neighbours=((1,), (0, 2), (0, 1, 4), (4,), (3,)))),
     "fastest": (30_000, 3, SMALL),
     "widest": (250, 128, replace(SMALL, reference="average")),
 }
@@ -73,6 +74,27 @@ def test_scores_are_the_same_bits_for_any_blocks_and_any_kernel(name, data):
     cut_up = score_stream(model, signal, kernel, cuts=data.draw(st.lists(position, max_size=30)))
 
     assert cut_up == score_stream(model, signal, "scalar")
+
+
+@pytest.mark.parametrize("radial", [False, True])
+def test_a_classifier_follows_float64_within_a_thousandth_of_its_spread(radial):
+    signal, model = signal_and_model("decimated")
+    rng = np.random.default_rng(3)
+    filters = [rng.standard_normal((4, size)) / np.sqrt(size) for size in (9, model.bank.bands, 5)]
+    centres = rng.standard_normal((50, 3)) if radial else None
+    weights = rng.standard_normal(50 if radial else 3)
+    head = Classifier(1, rng.standard_normal((3, 4)) / 2, rng.standard_normal(3) / 2, weights, centres)
+
+    def run(*readout):
+        return (
+            np.array(score_stream(Model(model.bank, Readout.quantise(*filters, *readout), ()), signal)[0]) / SCORE_ONE
+        )
+
+    units = run(head.mix, head.bias)
+    exact = (np.exp(-((units[:, None] - centres) ** 2).sum(axis=2)) if radial else units**2) @ weights + 0.25
+    scores = run(np.zeros((2, 4)), [0, 0.25], [head])
+    assert not scores[:, 0].any()
+    assert np.sqrt(np.mean((scores[:, 1] - exact) ** 2)) < 0.001 * exact.std()
 
 
 def test_a_score_depends_on_no_later_sample():

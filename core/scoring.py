@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import bdtr, betaincinv
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Floats
 
 DECISIONS_PER_S = 2  # the published convention, which true negatives are counted by
+LUCK_QUANTILE = 0.995
 CHANCE_SHIFTS = 200
 GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 ROUNDING_S = 1e-9  # a detection exactly one tolerance away counts, however its time was rounded
@@ -33,6 +35,8 @@ class Scores:
     fp_per_min: float
     delays_s: list[float]  # detection minus event, for each true positive
     chance_f1: float
+    lucky_f1: float  # the most that chance is likely to score
+    f1_interval: list[float]  # 95%
 
 
 def score_detections(detections_s: ArrayLike, events_s: ArrayLike, duration_s: float, tolerance_s: float) -> Scores:
@@ -75,7 +79,34 @@ def _tally(delays_s: list[float], detections: int, events: int, duration_s: floa
         fp_per_min=_ratio(60 * fp, duration_s),
         delays_s=delays_s,
         chance_f1=chance_f1,
+        lucky_f1=_lucky_f1(chance_f1, detections, events),
+        f1_interval=_f1_interval(tp, fp + fn),
     )
+
+
+def chance_warning(label: str, f1: float, lucky_f1: float) -> str | None:
+    if f1 > lucky_f1:
+        return None
+    return (
+        f'The "{label}" detector is no better than chance: its F1 is {f1:.2f}, and luck alone can reach '
+        f"{lucky_f1:.2f}. Check the electrodes and the events' times before it gives rewards."
+    )
+
+
+def _lucky_f1(chance_f1: float, detections: int, events: int) -> float:
+    """Luck is taken to hit each event independently, at the chance rate.
+
+    The spread of the circular shifts will not do: with regular events, some shifts line up again.
+    """
+    hit_rate = min(_ratio(chance_f1 * (detections + events), 2 * events), 1)
+    hits = np.searchsorted(bdtr(np.arange(events), events, hit_rate), LUCK_QUANTILE)
+    return min(_ratio(2 * int(hits), detections + events), 1.0)
+
+
+def _f1_interval(right: int, wrong: int) -> list[float]:
+    """F1 is 2J / (1 + J), where J = right / (right + wrong) is a proportion and has Jeffreys' interval."""
+    low, high = betaincinv(right + 0.5, wrong + 0.5, [0.025, 0.975])
+    return [2 * float(j) / (1 + float(j)) for j in (low if right else 0, high if wrong else 1)]
 
 
 def match(detections_s: Sequence[float], events_s: Sequence[float], tolerance_s: float) -> list[float]:

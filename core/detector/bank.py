@@ -12,6 +12,7 @@ from brainswitch.core.detector import design as filters
 from brainswitch.core.detector.design import BankDesign
 from brainswitch.core.detector.wavelets import wavelet_kernel
 from brainswitch.core.errors import InputError
+from brainswitch.core.recording import Floats
 
 FEATURE_ONE = 1 << 11  # one standard deviation
 ONE_Q30 = 1 << 30
@@ -100,7 +101,7 @@ class Bank:
         return np.split(self.taps, np.cumsum(self.tap_counts)[:-1])
 
 
-def to_q30(values: NDArray[np.float64]) -> NDArray[np.int32]:
+def to_q30(values: Floats) -> NDArray[np.int32]:
     """Rounds toward zero, so that a bound on the sum of magnitudes survives."""
     return np.ascontiguousarray(np.trunc(values * ONE_Q30), np.int32)
 

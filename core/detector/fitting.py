@@ -1,5 +1,6 @@
 """Fits a bank's scales to training recordings, and draws the C core's features from them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Literal
@@ -19,6 +20,7 @@ from brainswitch.core.recording import Recording
 SURVEY_PIECE_S = 2.0
 HEADROOM_SD = 64  # leaves 9 bits under a typical swing, and room above it for chewing
 WILD_STEP_RATIO = 3  # times the largest step in 99% of the training pieces
+MOST_FEATURE_BYTES = 8 << 30
 PUSH_HOPS = 512  # bounds the memory that one push's features take
 
 
@@ -36,13 +38,19 @@ def fit_bank(design: BankDesign, recordings: Sequence[Recording], channel_names:
     )
 
 
-def extract_features(bank: Bank, recording: Recording) -> NDArray[np.int16]:
-    """hops x bands x channels, in standard deviations times FEATURE_ONE."""
-    features = np.empty((recording.samples // bank.hop_samples, *bank.mean.shape), np.int16)
-    done = 0
-    for piece in _run_bank(bank, recording, "feature_q11"):
-        features[done : done + len(piece)] = piece
-        done += len(piece)
+def extract_features(bank: Bank, *recordings: Recording) -> NDArray[np.int16]:
+    """hops x bands x channels, in standard deviations times FEATURE_ONE; one recording after another."""
+    shape = sum(recording.samples // bank.hop_samples for recording in recordings), *bank.mean.shape
+    if (size := 2 * math.prod(shape)) > MOST_FEATURE_BYTES:
+        raise InputError(
+            f"The features would take {size / 2**30:.1f} GB, and the limit is {MOST_FEATURE_BYTES >> 30}. "
+            "Use less signal, fewer --channels, or a preset with fewer bands."
+        )
+    features, done = np.empty(shape, np.int16), 0
+    for recording in recordings:
+        for piece in _run_bank(bank, recording, "feature_q11"):
+            features[done : done + len(piece)] = piece
+            done += len(piece)
     return features
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from brainswitch.core._native import lib
 from brainswitch.core.detector.bank import FEATURE_ONE, ONE_Q30, to_q30
+from brainswitch.core.recording import Floats
 
 SCORE_ONE = 1 << 16
 
@@ -21,10 +22,10 @@ class Classifier(NamedTuple):
     """
 
     output: int
-    mix: NDArray[np.float64]  # units x factors
-    bias: NDArray[np.float64]
-    weights: NDArray[np.float64]  # for each unit, or for each centre
-    centres: NDArray[np.float64] | None = None  # centres x units
+    mix: Floats  # units x factors
+    bias: Floats
+    weights: Floats  # for each unit, or for each centre
+    centres: Floats | None = None  # centres x units
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Head:
     centres_q12: NDArray[np.int32]
 
     @classmethod
-    def quantise(cls, classifier: Classifier, factor_sizes: NDArray[np.float64]) -> Self:
+    def quantise(cls, classifier: Classifier, factor_sizes: Floats) -> Self:
         output, mix, bias, weights, centres = classifier
         scale = 1.0 if centres is None else math.sqrt(math.log2(math.e))  # the core's powers are of 2
         centres_q12 = to_q16(np.zeros((0, len(mix))) if centres is None else centres * scale / 16)
@@ -110,11 +111,19 @@ class Readout:
     def outputs(self) -> int:
         return len(self.mix)
 
-    def coefficients(self) -> NDArray[np.float64]:
-        """The linear part multiplied out: outputs x lags x bands x channels, in score per standard deviation."""
-        mix = self.mix / 2.0 ** self.shift[:, None] * FEATURE_ONE / SCORE_ONE
-        vectors = self.lag_q30 / ONE_Q30, self.band.astype(np.float64), self.channel_q30 / ONE_Q30
-        return np.asarray(np.einsum("of,fl,fb,fc->olbc", mix, *vectors, optimize=True))
+    def vectors(self) -> tuple[Floats, Floats, Floats]:
+        """The factors' lag, band and channel weights, each factors x elements."""
+        return self.lag_q30 / ONE_Q30, self.band.astype(np.float64), self.channel_q30 / ONE_Q30
+
+    def mixes_of(self, output: int) -> Floats:
+        """The output's mix of those factors, and then the mix of each of its classifier's units."""
+        parts = [(self.mix[[output]], self.shift[[output]])]
+        parts += [(head.mix, head.shift) for head in self.heads if head.output == output]
+        return np.vstack([mix / 2.0 ** shift[:, None] for mix, shift in parts]) * FEATURE_ONE / SCORE_ONE
+
+    def coefficients(self, mix: Floats) -> Floats:
+        """One mix multiplied out: lags x bands x channels, in score per standard deviation."""
+        return np.asarray(np.einsum("f,fl,fb,fc->lbc", mix, *self.vectors(), optimize=True))
 
 
 def to_q16(scores: ArrayLike) -> NDArray[np.int32]:
@@ -122,7 +131,7 @@ def to_q16(scores: ArrayLike) -> NDArray[np.int32]:
     return np.clip(np.rint(np.asarray(scores, np.float64) * SCORE_ONE), limits.min, limits.max).astype(np.int32)
 
 
-def _quantise_mix(mix: NDArray[np.float64]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+def _quantise_mix(mix: Floats) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """Each row as integers that fill their range, and the right shift that goes with it."""
     mix = mix * SCORE_ONE / FEATURE_ONE
     shift = np.clip(np.floor(np.log2(lib.BS_MAX_MIX / _size(mix, np.inf))), 0, 62)
@@ -131,6 +140,6 @@ def _quantise_mix(mix: NDArray[np.float64]) -> tuple[NDArray[np.int32], NDArray[
     )
 
 
-def _size(rows: NDArray[np.float64], order: float) -> NDArray[np.float64]:
+def _size(rows: Floats, order: float) -> Floats:
     """Each row's norm, as a column; never 0, so that it can be divided by."""
     return np.asarray(np.maximum(np.linalg.norm(rows, order, axis=1, keepdims=True), 1e-30))

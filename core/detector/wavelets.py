@@ -1,6 +1,7 @@
 """Analytic wavelets as FIR kernels. Each is defined by its spectrum, with its centre frequency at 1."""
 
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,24 @@ def _morlet(relative_frequency: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.exp(-2 * (np.pi * (relative_frequency - 1)) ** 2)
 
 
-SPECTRA: dict[str, Spectrum] = {"meyer": _meyer, "morlet": _morlet}
+@cache
+def _sampled(name: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """An orthogonal wavelet, and its times in periods of its strongest frequency, from its centre of energy."""
+    import pywt
+
+    _, values, times = pywt.Wavelet(name).wavefun(level=7)
+    strongest = np.fft.rfftfreq(1 << 16, times[1] - times[0])[np.abs(np.fft.rfft(values, 1 << 16)).argmax()]
+    return values, (times - np.average(times, weights=values**2)) * strongest
+
+
+def _orthogonal(name: str, relative_frequency: NDArray[np.float64]) -> NDArray[np.complex128]:
+    values, periods = _sampled(name)
+    return np.asarray(np.exp(-2j * np.pi * np.outer(relative_frequency, periods)) @ values)
+
+
+SPECTRA: dict[str, Spectrum] = {"meyer": _meyer, "morlet": _morlet} | {
+    name: partial(_orthogonal, name) for name in ("sym7", "sym8", "db2", "db10", "coif5", "haar")
+}
 
 
 def wavelet_kernel(name: str, centre_hz: float, rate_hz: float, cycles: float) -> NDArray[np.complex128]:

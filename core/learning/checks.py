@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 
+from brainswitch.core.detector.design import decimation
 from brainswitch.core.errors import InputError, suggest
 from brainswitch.core.model import RATE_TOLERANCE
 from brainswitch.core.recording import Recording
@@ -14,8 +15,8 @@ MOST_TOLERANCE_S, MOST_LOCKOUT_S = 60, 3600
 LEAST_HOP_S, MOST_HOP_S = 0.003, 0.04  # any shorter, and 2 s of lags would pass the core's limit
 
 
-def check_choice(kind: str, name: str, choices: Collection[str]) -> None:
-    if name not in choices:
+def check_choice(kind: str, name: str | None, choices: Collection[str]) -> None:
+    if name is not None and name not in choices:
         raise InputError(f'No {kind} "{name}". {suggest(str(name), choices)}')
 
 
@@ -30,12 +31,19 @@ def check_numbers(factors: object, tolerance_s: object, lockout_s: object, hop_s
         raise InputError(f"Cannot use a hop of {hop_s} s. Give {LEAST_HOP_S} to {MOST_HOP_S}.")
 
 
+def check_counts(**counts: object) -> None:
+    for name, count in counts.items():
+        if count is not None and not (isinstance(count, Integral) and int(count) >= 1):
+            raise InputError(f"Cannot use {count} {name.replace('_', ' ')}. Give a whole number, 1 or more.")
+
+
 def check_recordings(recordings: Sequence[Recording], channels: Sequence[str] | None) -> None:
     if not recordings:
         raise InputError("There is nothing to calibrate on. Give at least one recording.")
     if channels is not None and not channels:
         raise InputError("The list of channels is empty. Name at least one, or leave it out to use all.")
     first = recordings[0]
+    decimation(first.rate)  # refuses a rate that the detector cannot take
     for recording in recordings:
         if abs(recording.rate - first.rate) > RATE_TOLERANCE * first.rate:
             raise InputError(

@@ -3,9 +3,9 @@
 Epoch t is the window of features that ends at hop t, so all of them overlap in one feature stream.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -26,6 +26,20 @@ class Filter(NamedTuple):
     channel: Floats
 
 
+class Rows(Protocol):
+    """All that NPLS needs of its training set, a tensor of rows x lags x bands x channels."""
+
+    @property
+    def constant(self) -> Floats:
+        """How much of the bias each row takes: 1 for a real epoch."""
+
+    def correlate(self, values: Floats) -> Floats:
+        """The sum over t of values[t] times row t: rows x outputs in, outputs x three modes out."""
+
+    def project(self, coordinates: Filter) -> Floats:
+        """The inner product of every row with a filter."""
+
+
 @dataclass(frozen=True, eq=False)
 class Epochs:
     """Learners see some of the bands, and each mode through a basis that may whiten or smooth it."""
@@ -39,8 +53,23 @@ class Epochs:
         _, band_count, channels = features[:, bands].shape
         return cls(features, bands, (np.eye(lags), np.eye(band_count), np.eye(channels)))
 
+    @property
+    def constant(self) -> Floats:
+        return np.ones(len(self.features))
+
+    def between(self, start: int, stop: int) -> tuple[Self, slice]:
+        """Those epochs, after as many earlier hops as they reach back to; and all the hops taken."""
+        hops = slice(max(start - len(self.bases[0]) + 1, 0), stop)
+        return replace(self, features=self.features[hops]), hops
+
+    def correlate_at(self, hops: NDArray[np.intp], values: Floats) -> Floats:
+        """As `correlate`, over a few epochs only."""
+        lag_basis, band_basis, channel_basis = self.bases
+        windows = self.features[hops[:, None] - np.arange(len(lag_basis)), self.bands].astype(np.float32)
+        tensor = lag_basis.T @ np.tensordot(values.T.astype(np.float32), windows, 1).transpose(0, 2, 1, 3)
+        return band_basis.T @ tensor.transpose(0, 2, 1, 3) @ channel_basis / FEATURE_ONE
+
     def correlate(self, values: Floats) -> Floats:
-        """The sum over t of values[t] times epoch t: hops x outputs in, outputs x three modes out."""
         lag_basis, band_basis, channel_basis = self.bases
         lags = len(lag_basis)
         padded = np.pad(values.astype(np.float32), ((0, lags - 1), (0, 0)))
@@ -53,7 +82,7 @@ class Epochs:
         return band_basis.T @ tensor @ channel_basis / FEATURE_ONE
 
     def project(self, coordinates: Filter) -> Floats:
-        """The inner product of every epoch with a filter. Hops before the first count as zero."""
+        """Hops before the first count as zero."""
         lag, band, channel = self.weights(coordinates)
         plane = np.outer(band[self.bands], channel).ravel().astype(np.float32)
         stream = np.concatenate([chunk @ plane for _, chunk in self._chunks()])
@@ -88,3 +117,10 @@ class Fit:
     def predict(self, factors: int) -> Floats:
         """Hops x outputs."""
         return np.asarray(self.scores @ self.mixes[factors - 1] + self.biases[factors - 1])
+
+    def first(self, factors: int) -> "Fit":
+        kept = slice(factors)
+        return Fit(self.filters[kept], self.scores[:, kept], self.mixes[kept, kept], self.biases[kept])
+
+
+Learner = Callable[[Floats, Floats, int], Fit]  # (targets, weights, factors)

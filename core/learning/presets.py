@@ -1,4 +1,4 @@
-"""The recipes that calibration can follow, and the methods that it can fit them with."""
+"""The recipes that calibration can follow."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,16 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainswitch.core.detector.design import BankDesign
-from brainswitch.core.learning.epochs import Epochs, Fit
-from brainswitch.core.learning.npls import fit_npls
+from brainswitch.core.learning.epochs import Epochs
 from brainswitch.core.learning.thresholds import Measure
 from brainswitch.core.learning.timeline import Timeline
 from brainswitch.core.learning.whitening import whiten
 from brainswitch.core.recording import Floats
-
-Method = Callable[[Epochs, Floats, Floats, int], Fit]  # (epochs, targets, weights, factors)
-
-METHODS: dict[str, Method] = {"npls": fit_npls}
 
 LAGS = 51  # 2 s of 40 ms hops
 AUTO_BANDS, BANDS_PER_VIEW = 20, 4

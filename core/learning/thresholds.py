@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from brainswitch.core.detector.program import lockout_hops
 from brainswitch.core.recording import Floats
-from brainswitch.core.scoring import match
+from brainswitch.core.scoring import DECISIONS_PER_S, match
 
 LEVELS = 64
 
@@ -40,15 +40,26 @@ class Trigger:
         With few events the curve is jagged and its highest spike is luck, so it is first smoothed,
         over `smoothing` times the range of the scores.
         """
-        live = scores[np.isfinite(scores)]
-        levels = np.linspace(np.median(live), live.max(), LEVELS)
-        events = events_s.tolist()
-        curve = []
-        for level in levels:
-            fired_s = [hop * self.hop_s for hop in self.fire(scores, level)]
-            hits = len(match(fired_s, events, self.tolerance_s))
-            f1 = 2 * hits / (len(fired_s) + len(events))
-            curve.append(f1 if measure == "f1" else (hits / len(fired_s) + hits / max(1, len(events))) / 2)
-        smooth = gaussian_filter1d(curve, smoothing * LEVELS, mode="nearest") if smoothing else np.array(curve)
+        levels, hits, fired = self._sweep(scores, events_s)
+        if measure == "f1":
+            curve = 2 * hits / (fired + len(events_s))
+        else:
+            curve = (hits / fired + hits / max(1, len(events_s))) / 2
+        smooth = gaussian_filter1d(curve, smoothing * LEVELS, mode="nearest") if smoothing else curve
         best = np.flatnonzero(smooth >= smooth.max() - 1e-9)
         return float(levels[best[len(best) // 2]])
+
+    def curve(self, scores: Floats, events_s: Floats) -> dict[str, list[float]]:
+        """The points of the ROC and precision-recall curves, from a low threshold to a high one."""
+        levels, hits, fired = self._sweep(scores, events_s)
+        negatives = np.maximum(DECISIONS_PER_S * len(scores) * self.hop_s - len(events_s), fired - hits + 1)
+        points = {"level": levels, "tpr": hits / len(events_s), "ppv": hits / fired, "fpr": (fired - hits) / negatives}
+        return {name: np.round(values, 4).tolist() for name, values in points.items()}
+
+    def _sweep(self, scores: Floats, events_s: Floats) -> tuple[Floats, Floats, Floats]:
+        """Thresholds from the median score to the highest, and the hits and detections at each."""
+        live = scores[np.isfinite(scores)]
+        levels, events = np.linspace(np.median(live), live.max(), LEVELS), events_s.tolist()
+        runs_s = [[hop * self.hop_s for hop in self.fire(scores, level)] for level in levels]
+        hits = [len(match(run_s, events, self.tolerance_s)) for run_s in runs_s]
+        return levels, np.array(hits, float), np.array([len(run_s) for run_s in runs_s], float)

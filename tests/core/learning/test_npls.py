@@ -4,7 +4,7 @@ import pytest
 from brainswitch.core.detector.bank import FEATURE_ONE
 from brainswitch.core.learning import epochs as epochs_module
 from brainswitch.core.learning.epochs import Epochs, Filter
-from brainswitch.core.learning.npls import fit_npls, rank_one
+from brainswitch.core.learning.methods.npls import fit_npls, rank_one
 from brainswitch.core.learning.whitening import whiten
 
 HOPS, LAGS = 600, 7

@@ -21,9 +21,19 @@ def calibrate(
     event: Annotated[list[str], Option(metavar="LABEL", help='What to detect; in a session, "press". Repeatable.')],
     out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
     preset: Annotated[str, Option(metavar="NAME", help="auto, or thesis for the published recipe.")] = "auto",
-    method: Annotated[str | None, Option(metavar="NAME", help="The learner; by default the preset's.")] = None,
+    method: Annotated[
+        str | None, Option(metavar="NAME", help="npls (the default), inpls, rnpls, l1 or parafac.")
+    ] = None,
     factors: Annotated[int | None, Option(metavar="N", help="By default, chosen by cross-validation.")] = None,
+    classifier: Annotated[str, Option(metavar="NAME", help="regression, lda, qda, logistic or svm.")] = "regression",
     channels: Annotated[str | None, Option(metavar="A,B", help="Use only these channels.")] = None,
+    electrodes: Annotated[int | None, Option(metavar="N", help="Keep the N that matter most, and refit.")] = None,
+    reference: Annotated[str | None, Option(metavar="NAME", help="none, average, bipolar or laplacian.")] = None,
+    grid_columns: Annotated[int | None, Option(metavar="N", help="The electrodes form a grid this wide.")] = None,
+    wavelet: Annotated[
+        str | None,
+        Option(metavar="NAME", help="meyer, morlet, sym7, sym8, db2, db10, coif5, haar; or best, by ranking."),
+    ] = None,
     tolerance: Annotated[float | None, Option(metavar="S", help="How near its event a detection must be.")] = None,
     lockout: Annotated[float | None, Option(metavar="S", help="The least time between detections.")] = None,
     hop: Annotated[float | None, Option(metavar="S", help="Decide this often, if not every 0.04 s.")] = None,
@@ -33,6 +43,7 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """Learn a detector from recordings, and estimate how good it is."""
+    from brainswitch.cli.outcomes import f1_text
     from brainswitch.core.learning import calibration
     from brainswitch.core.storage import check_target
     from brainswitch.drivers.files import read
@@ -51,6 +62,11 @@ def calibrate(
             method=method,
             factors=factors,
             channels=None if channels is None else [name.strip() for name in channels.split(",")],
+            classifier=classifier,
+            electrodes=electrodes,
+            reference=reference,
+            grid_columns=grid_columns,
+            wavelet=wavelet,
             tolerance_s=tolerance,
             lockout_s=lockout,
             hop_s=hop,
@@ -65,7 +81,8 @@ def calibrate(
         [
             f"Wrote {out}: {', '.join(model.labels)} from {len(model.channel_names)} channels, "
             f"preset {notes['preset']}, method {notes['method']}.",
-            f"Cross-validated F1 {notes['cv_f1']:.2f} (chance {notes['chance_f1']:.2f}).",
+            *(f"  {name:7} correlates {value:.3f}" for name, value in notes.get("wavelets", {}).items()),
+            f"Cross-validated {f1_text(notes['cv_f1'], notes['chance_f1'], notes['cv_f1_interval'])}.",
         ],
         ["replay", out, "ANOTHER_RECORDING"],
     )
@@ -85,7 +102,7 @@ def replay(
 ) -> None:
     """Run a model over a recording, exactly as it would run live, and score it."""
     import brainswitch as bs
-    from brainswitch.cli.outcomes import outcomes_json, outcomes_text
+    from brainswitch.cli.outcomes import outcomes_json, outcomes_text, outcomes_warnings
     from brainswitch.core.detector.engine import Engine
     from brainswitch.firmware_bridge.cortex_m4.engine import CortexM4Engine
     from brainswitch.firmware_bridge.cortex_m4.fit import check_fit
@@ -97,10 +114,11 @@ def replay(
         check_fit(model)
         engine = CortexM4Engine
     result = bs.replay(model, recording, event or (), block=block, engine=engine)
+    warn(warnings := outcomes_warnings(result.outcomes))
     finish(
         as_json,
         outcomes_json(result.outcomes, recording.duration_s)
-        | {"kernel": result.kernel, "score_sha256": result.score_sha256},
+        | {"kernel": result.kernel, "score_sha256": result.score_sha256, "warnings": recording.warnings + warnings},
         [*outcomes_text(result.outcomes), f"Kernel {result.kernel}; scores' SHA-256 {result.score_sha256}"],
         ["run", "RIG", model_path, "--out", "DIR"],
     )

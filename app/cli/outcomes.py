@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from brainswitch.core.replay import Outcome, pool
-from brainswitch.core.scoring import Scores
+from brainswitch.core.scoring import Scores, chance_warning
 
 DELAY_BINS = 6
 
@@ -19,6 +19,15 @@ def outcomes_json(outcomes: Sequence[Outcome], duration_s: float) -> dict[str, A
 
 def outcomes_text(outcomes: Sequence[Outcome]) -> list[str]:
     return [line for outcome in outcomes for line in _describe(outcome)]
+
+
+def f1_text(f1: float, chance_f1: float, interval: Sequence[float]) -> str:
+    return f"F1 {f1:.2f} (chance {chance_f1:.2f}; 95% interval {interval[0]:.2f} to {interval[1]:.2f})"
+
+
+def outcomes_warnings(outcomes: Sequence[Outcome]) -> list[str]:
+    warnings = (chance_warning(o.label, o.scores.f1, o.scores.lucky_f1) for o in outcomes if o.scores)
+    return [warning for warning in warnings if warning]
 
 
 def _flatten(outcome: Outcome) -> dict[str, Any]:
@@ -32,7 +41,7 @@ def _describe(outcome: Outcome) -> list[str]:
         return [f"{heading}, and no events to score them against."]
     lines = [
         f"{heading} for {len(outcome.events_s)} events: {s.tp} right, {s.fp} false, {s.fn} missed",
-        f"  F1 {s.f1:.2f} (chance {s.chance_f1:.2f})   OP {s.op:.1%}   {s.fp_per_min:.2f} false a minute",
+        f"  {f1_text(s.f1, s.chance_f1, s.f1_interval)}   OP {s.op:.1%}   {s.fp_per_min:.2f} false a minute",
         f"  TPR {s.tpr:.1%}   PPV {s.ppv:.1%}   FPR {s.fpr:.2%}   ERR {s.err:.2%}",
     ]
     if s.delays_s:

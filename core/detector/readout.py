@@ -119,7 +119,7 @@ class Readout:
         """The output's mix of those factors, and then the mix of each of its classifier's units."""
         parts = [(self.mix[[output]], self.shift[[output]])]
         parts += [(head.mix, head.shift) for head in self.heads if head.output == output]
-        return np.vstack([mix / 2.0 ** shift[:, None] for mix, shift in parts]) * FEATURE_ONE / SCORE_ONE
+        return np.vstack([mix / 2.0 ** shift[:, None] * (FEATURE_ONE / SCORE_ONE) for mix, shift in parts])
 
     def coefficients(self, mix: Floats) -> Floats:
         """One mix multiplied out: lags x bands x channels, in score per standard deviation."""

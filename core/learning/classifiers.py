@@ -35,7 +35,8 @@ class Rule:
         if self.centres is None:
             return np.asarray(scores + units**2 @ self.weights)
         chunks = np.split(units, range(CHUNK_HOPS, len(units), CHUNK_HOPS))
-        return scores + np.concatenate([np.exp(-cdist(c, self.centres, "sqeuclidean")) @ self.weights for c in chunks])
+        radial = [np.exp(-cdist(chunk, self.centres, "sqeuclidean")) @ self.weights for chunk in chunks]
+        return np.asarray(scores + np.concatenate(radial))
 
     def after(self, matrix: Floats, offset: Floats) -> Self:
         """The same rule on earlier values x, where `inputs = x @ matrix + offset`."""
@@ -92,10 +93,10 @@ CLASSIFIERS = (REGRESSION, *TRAINERS)
 
 
 def train(name: str, inputs: Floats, targets: Floats, weights: Floats) -> Rule:
-    """Hops whose target is over a half are events. Inputs are standardised first."""
+    """Hops whose target is over a half are events. Inputs share one scale, so that a weak one stays small."""
     random = np.random.default_rng(0)
     classes = (weights * (targets > 0.5), EVENT_EPOCHS), (weights * (targets < 0.1), OTHER_EPOCHS)
     hops = np.concatenate([random.choice(len(part), count, p=part / part.sum()) for part, count in classes])
-    mean, sd = inputs[hops].mean(axis=0), inputs[hops].std(axis=0) + 1e-12
+    mean, sd = inputs[hops].mean(axis=0), np.sqrt(inputs[hops].var(axis=0).sum()) + 1e-12
     rule = TRAINERS[name]((inputs[hops] - mean) / sd, targets[hops] > 0.5)
-    return rule.after(np.diag(1 / sd), -mean / sd)
+    return rule.after(np.eye(len(mean)) / sd, -mean / sd)

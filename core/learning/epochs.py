@@ -118,9 +118,5 @@ class Fit:
         """Hops x outputs."""
         return np.asarray(self.scores @ self.mixes[factors - 1] + self.biases[factors - 1])
 
-    def first(self, factors: int) -> "Fit":
-        kept = slice(factors)
-        return Fit(self.filters[kept], self.scores[:, kept], self.mixes[kept, kept], self.biases[kept])
-
 
 Learner = Callable[[Floats, Floats, int], Fit]  # (targets, weights, factors)

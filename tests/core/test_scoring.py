@@ -67,3 +67,13 @@ def test_chance_is_the_share_of_time_within_reach_even_for_periodic_events():
 def test_absurd_times_are_refused(arguments):
     with pytest.raises(InputError, match="finite"):
         score_detections(*arguments)
+
+
+def test_the_f1_interval_holds_the_true_f1_about_95_times_in_100():
+    random, events_s = np.random.default_rng(0), 10.0 * np.arange(1, 41)
+    true_f1, held = 2 * 28 / (2 * 28 + 8 + 12), 0
+    for _ in range(200):
+        detections_s = [*events_s[random.random(40) < 0.7], *(events_s[random.random(40) < 0.2] + 5)]
+        low, high = score_detections(detections_s, events_s, 410, 1).f1_interval
+        held += low <= true_f1 <= high
+    assert 180 <= held <= 198

@@ -60,7 +60,7 @@ def rank_one(
             others = np.ones(1)
             for vector in vectors[:mode] + vectors[mode + 1 :]:
                 others = (others[:, None] * vector).ravel()
-            step = matrix @ others
+            step: Floats = matrix @ others
             if shrink_last and mode == tensor.ndim - 1:
                 step = shrink_last(step)
             if fitted := float(np.linalg.norm(step)):

@@ -27,7 +27,7 @@ class Parafac:
 def decompose(epochs: Epochs, rank: int) -> list[Filter]:
     """By alternating least squares; the component with the most variance comes first."""
     random = np.random.default_rng(0)
-    modes = [random.standard_normal((basis.shape[1], rank)) for basis in epochs.bases]
+    modes: list[Floats] = [random.standard_normal((basis.shape[1], rank)) for basis in epochs.bases]
     for _ in range(SWEEPS):
         projections = np.column_stack([epochs.project(each) for each in _filters(modes)])
         loadings = (projections - projections.mean(axis=0)) @ _inverse_gram(modes)

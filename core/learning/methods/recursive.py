@@ -10,14 +10,14 @@ from brainswitch.core.learning.methods.npls import solve
 from brainswitch.core.recording import Floats
 
 BLOCKS = 4  # into which calibration cuts its data
-SPARE_FACTORS = 5  # remembered beyond those in use, since later data may favour them
 
 
 @dataclass(frozen=True, eq=False)
 class Memory:
-    """Rows that have the same sums of products as the past, along the constant and each factor's scores.
+    """Rows that have the same sums of products as the past, along the constant, the scores and the targets.
 
-    With the constant among them, no running means need keeping.
+    The published method keeps the scores alone. The constant saves keeping running means, and the targets keep
+    what no factor has explained yet.
     """
 
     loadings: Floats  # rows x lags x bands x channels
@@ -56,12 +56,12 @@ def update(
     if memory:
         rows, targets = _Stack(memory, block), np.vstack([memory.targets, targets])
         weights = np.concatenate([np.full(len(memory.targets), forgetting**2), weights])
-    fit = solve(rows, targets, weights, factors + SPARE_FACTORS)
+    fit = solve(rows, targets, weights, factors)
 
     root = np.sqrt(weights)[:, None]
-    axes, sizes, _ = np.linalg.svd(root * np.column_stack([rows.constant, fit.scores]), full_matrices=False)
+    axes, sizes, _ = np.linalg.svd(root * np.column_stack([rows.constant, fit.scores, targets]), full_matrices=False)
     basis = root * axes[:, sizes > 1e-6 * sizes[0]]
-    return fit.first(factors), Memory(rows.correlate(basis), basis.T @ targets, basis.T @ rows.constant)
+    return fit, Memory(rows.correlate(basis), basis.T @ targets, basis.T @ rows.constant)
 
 
 def fit_rnpls(epochs: Epochs, targets: Floats, weights: Floats, factors: int) -> Fit:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from brainswitch import __version__
-from brainswitch.cli import firmware, latency, models, recordings, rigs, sessions, simulation
+from brainswitch.cli import firmware, latency, models, recordings, rigs, sessions, simulation, study
 from brainswitch.cli.output import print_error
 from brainswitch.core.errors import BrainswitchError
 
@@ -25,6 +25,7 @@ for command in (
     sessions.record,
     models.calibrate,
     models.replay,
+    study.study,
     sessions.run,
     latency.latency,
     recordings.info,

@@ -1,0 +1,1 @@
+"""Calibrates and replays many sessions, across animals and methods."""

@@ -1,0 +1,144 @@
+"""The study file: which animals, sessions and methods."""
+
+import glob
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from brainswitch.core.detector.references import REFERENCES
+from brainswitch.core.detector.wavelets import SPECTRA
+from brainswitch.core.errors import InputError
+from brainswitch.core.learning import checks
+from brainswitch.core.learning.classifiers import CLASSIFIERS
+from brainswitch.core.learning.methods import METHODS
+from brainswitch.core.learning.presets import PRESETS
+from brainswitch.core.learning.wavelet_ranking import BEST
+from brainswitch.drivers.files import read_session_metadata
+from brainswitch.drivers.files.session_format import HEADER
+from brainswitch.drivers.files.text import read_text
+from brainswitch.settings_file import parse_toml, validate
+
+VERSION = 1
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class StudyTables(Table):
+    animals: dict[str, Any] = Field(min_length=1, description="Give an [animals.NAME] table for each animal.")
+    methods: dict[str, Any] = Field({"default": {}}, min_length=1, description="Give a [methods.NAME] table for each.")
+
+
+class AnimalTable(Table):
+    sessions: list[str] = Field(min_length=1, description='A list of paths or patterns, such as ["rat7/day*"].')
+    calibrate_on: list[str] = Field([], description="A list of paths or patterns. By default, the first session.")
+    event: str = Field("press", description="The label to detect.")
+    tolerance_s: float | None = Field(None, description="How near its event a detection must be.")
+    lockout_s: float | None = Field(None, description="The least time between detections.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        checks.check_numbers(None, self.tolerance_s, self.lockout_s, None)
+        return self
+
+
+class MethodTable(Table):
+    """Keywords of `calibrate`. Tolerance and lockout are the animal's, so that all methods are scored alike."""
+
+    preset: str | None = None
+    method: str | None = None
+    factors: int | None = None
+    classifier: str | None = None
+    channels: list[str] | None = None
+    electrodes: int | None = None
+    reference: str | None = None
+    grid_columns: int | None = None
+    wavelet: str | None = None
+    hop_s: float | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        checks.check_choice("preset", self.preset, PRESETS)
+        checks.check_choice("method", self.method, METHODS)
+        checks.check_choice("classifier", self.classifier, CLASSIFIERS)
+        checks.check_choice("reference", self.reference, REFERENCES)
+        checks.check_choice("wavelet", self.wavelet, [*SPECTRA, BEST])
+        checks.check_numbers(self.factors, None, None, self.hop_s)
+        checks.check_counts(electrodes=self.electrodes, grid_columns=self.grid_columns)
+        return self
+
+
+@dataclass(frozen=True)
+class Session:
+    name: str  # as the study file has it
+    path: Path
+    started: datetime | None  # by the clock of the lab
+
+
+@dataclass(frozen=True)
+class Animal:
+    name: str
+    training: list[Session]
+    testing: list[Session]
+    keywords: dict[str, Any]  # of `calibrate`
+
+
+@dataclass(frozen=True)
+class Study:
+    animals: list[Animal]
+    methods: dict[str, dict[str, Any]]  # keywords of `calibrate`, by name
+
+
+def load_study(path: Path) -> Study:
+    tables = validate(StudyTables, parse_toml(read_text(path), str(path), VERSION), str(path))
+    return Study(
+        [_animal(name, table, f"{path} [animals.{name}]", path.parent) for name, table in tables.animals.items()],
+        {
+            name: validate(MethodTable, table, f"{path} [methods.{name}]").model_dump(exclude_none=True)
+            for name, table in tables.methods.items()
+        },
+    )
+
+
+def _animal(name: str, table: object, where: str, folder: Path) -> Animal:
+    settings = validate(AnimalTable, table, where)
+    sessions = _find(settings.sessions, where, folder)
+    training = _find(settings.calibrate_on, where, folder) or sessions[:1]
+    seen = {session.path for session in training}
+    testing = [session for session in sessions if session.path not in seen]
+    if not testing:
+        raise InputError(f"{where}: every session is calibrated on, so none is left to replay. Add another.")
+    return Animal(name, training, testing, settings.model_dump(exclude={"sessions", "calibrate_on"}))
+
+
+def _find(patterns: list[str], where: str, folder: Path) -> list[Session]:
+    """Each once. Those with a date go in date order, and the others keep their places."""
+    found: dict[Path, Session] = {}
+    for pattern in patterns:
+        names = [str(Path(pattern).expanduser())]
+        if re.search(r"[*?[]", pattern) and not (folder / names[0]).exists():
+            names = sorted(glob.glob(names[0], root_dir=folder, recursive=True), key=_day2_before_day10)  # noqa: PTH207
+        if not names:
+            raise InputError(f'{where}: nothing matches "{pattern}". Paths start from {folder.absolute()}.')
+        for name in names:
+            path = (folder / name).resolve()
+            path = path.parent if path.name == HEADER else path  # two names for one session
+            found.setdefault(path, Session(name, path, _started(path)))
+    dated = (session for _, _, session in sorted((s.started, n, s) for n, s in enumerate(found.values()) if s.started))
+    return [next(dated) if session.started else session for session in found.values()]
+
+
+def _day2_before_day10(name: str) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
+
+
+def _started(path: Path) -> datetime | None:
+    try:
+        return datetime.fromisoformat(read_session_metadata(path)["started"]).replace(tzinfo=None)
+    except (KeyError, TypeError, ValueError):  # if the session is damaged, its replay will say so
+        return None

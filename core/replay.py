@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from brainswitch.core.adaptation.changes import ChangingDetector, stored_changes
 from brainswitch.core.detector.engine import Engine
 from brainswitch.core.detector.readout import SCORE_ONE
 from brainswitch.core.detector.stream import Detection, Detector
@@ -49,10 +50,16 @@ def replay(
     block: int | None = None,
     engine: type[Engine] = Engine,
 ) -> Replay:
-    """`event` names the labels to score against, one for each detector; by default, the model's own."""
+    """`event` names the labels to score against, one for each detector; by default, the model's own.
+
+    A session that started with this model is replayed with the thresholds and models that it changed to.
+    """
     model.columns_in(recording.name, recording.rate, recording.channel_names)
-    labels = _labels_to_score(model, recording, [event] if isinstance(event, str) else list(event))
-    detector, digest = Detector(model, engine=engine), hashlib.sha256()
+    labels = labels_to_score(model, recording, [event] if isinstance(event, str) else list(event))
+    changes, successors = stored_changes(model, recording)
+    if changes and engine is not Engine:
+        raise InputError(f"The detector was changed during {recording.name}, which only the host can replay.")
+    detector, digest = ChangingDetector(Detector(model, engine=engine), changes, successors), hashlib.sha256()
     detections: list[Detection] = []
     trace = np.empty((recording.samples // model.bank.hop_samples, model.readout.outputs), np.float32)
     hops = 0
@@ -72,7 +79,7 @@ def replay(
         )
         for switch, label in zip(model.switches, labels, strict=True)
     ]
-    return Replay(detections, outcomes, detector.kernel, digest.hexdigest(), trace)
+    return Replay(detections, outcomes, detector.detector.kernel, digest.hexdigest(), trace)
 
 
 def pool(outcomes: Sequence[Outcome], duration_s: float) -> Outcome:
@@ -87,7 +94,7 @@ def pool(outcomes: Sequence[Outcome], duration_s: float) -> Outcome:
     )
 
 
-def _labels_to_score(model: Model, recording: Recording, asked: list[str]) -> list[str]:
+def labels_to_score(model: Model, recording: Recording, asked: list[str]) -> list[str]:
     if len(asked) not in (0, len(model.labels)):
         raise InputError(
             f"Got {len(asked)} event labels, and the model detects {', '.join(model.labels)}. "

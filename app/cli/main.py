@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from brainswitch import __version__
-from brainswitch.cli import firmware, latency, models, recordings, rigs, sessions, simulation, study
+from brainswitch.cli import adapt, firmware, latency, models, recordings, report, rigs, sessions, simulation, study
 from brainswitch.cli.output import print_error
 from brainswitch.core.errors import BrainswitchError
 
@@ -27,7 +27,9 @@ for command in (
     models.replay,
     study.study,
     sessions.run,
+    adapt.update,
     latency.latency,
+    report.report,
     recordings.info,
     simulation.simulate,
     simulation.bench,

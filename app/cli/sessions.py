@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
+from brainswitch.cli.adapt import Forgetting
 from brainswitch.cli.options import AsJson, Force, ModelPath, RigPath, Seconds, SessionFolder
 from brainswitch.cli.output import finish, print_error
 from brainswitch.cli.status import StatusLine
+from brainswitch.core.errors import InputError
 
 if TYPE_CHECKING:
     from brainswitch.session.summary import Summary
@@ -29,12 +31,23 @@ def run(
     model: ModelPath,
     out: SessionFolder,
     open_loop: Annotated[bool, Option("--open-loop", help="Only score the detector; the pedal still feeds.")] = False,
+    readjust: Annotated[float | None, Option(metavar="S", help="Re-tune the threshold on the first S seconds.")] = None,
+    adapt: Annotated[bool, Option("--adapt", help="Keep learning from the presses.")] = False,
+    forgetting: Forgetting = None,
     seconds: Seconds = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Close the loop: the detector fires the dispenser, and presses are only logged."""
-    summary = _run(rig, model, out, open_loop=open_loop, seconds=seconds, force=force)
+    if forgetting is not None and not adapt:
+        raise InputError("--forgetting has no effect without --adapt. Add that, or leave it out.")
+    if adapt and forgetting is None:
+        from brainswitch.core.adaptation.learner import FORGETTING
+
+        forgetting = FORGETTING
+    summary = _run(
+        rig, model, out, open_loop=open_loop, seconds=seconds, force=force, readjust_s=readjust, forgetting=forgetting
+    )
     _conclude(summary, as_json, ["replay", model, out])
 
 
@@ -70,12 +83,12 @@ def _latency_text(summary: "Summary") -> list[str]:
     ]
 
 
-def _run(rig: Path, model: Path | None, out: Path, *, open_loop: bool, seconds: float | None, force: bool) -> "Summary":
+def _run(rig: Path, model: Path | None, out: Path, **options: Any) -> "Summary":
     from brainswitch.core.model import load_model
     from brainswitch.rig import load_rig
     from brainswitch.session.runner import Plan, run_session
 
-    plan = Plan(load_rig(rig), out, load_model(model) if model else None, open_loop, seconds, force)
+    plan = Plan(load_rig(rig), out, load_model(model) if model else None, **options)
     with closing(StatusLine()) as status:
         return run_session(plan, tell=status.tell, watch=status.watch)
 

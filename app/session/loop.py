@@ -44,6 +44,7 @@ class Loop:
         self._unmonitored: list[Block] = []
         self._warm_hop_samples = 0  # 0 without warming up
         self._sweep_at_s = 0.0
+        self.between_turns: Callable[[], None] = lambda: None
         if switch:
             self._timings.deadline_s = switch.hop_samples / journal.rate_hz
         devices.driver_clock.idle = self._idle
@@ -58,6 +59,7 @@ class Loop:
                 for link, _ in self._servers:
                     if not link.up and self._clock.now_s() >= link.retry_at_s:
                         link.reconnect()
+                self.between_turns()
                 if self._timings.woke_s >= self._sweep_at_s:
                     self._sweep()
 

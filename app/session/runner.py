@@ -7,8 +7,9 @@ from datetime import datetime
 from pathlib import Path
 
 from brainswitch import __version__
+from brainswitch.core.adaptation.changes import STARTING_MODEL
 from brainswitch.core.clock import Clock, SystemClock
-from brainswitch.core.errors import BrainswitchError, InputError, RigError
+from brainswitch.core.errors import BrainswitchError, InputError, RigError, suggest
 from brainswitch.core.model import Model
 from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.boards.base import BoardInfo
@@ -38,10 +39,22 @@ class Plan:
     open_loop: bool = False
     seconds: float | None = None
     force: bool = False
+    readjust_s: float | None = None  # re-tune the thresholds after this long
+    forgetting: float | None = None  # if set, the weights adapt
 
     def __post_init__(self) -> None:
         if self.seconds is not None and not 0 < self.seconds <= MAX_SECONDS:
             raise InputError(f"--seconds is {self.seconds:g}. Give a time above 0 and up to {MAX_SECONDS} (31 days).")
+        if self.readjust_s is not None and not 0 < self.readjust_s < (self.seconds or MAX_SECONDS):
+            raise InputError(f"--readjust is {self.readjust_s:g}. Give a time above 0 and before the session's end.")
+        if self.forgetting is not None:
+            from brainswitch.core.adaptation.learner import check_forgetting
+
+            check_forgetting(self.forgetting)
+        for label in self.rig.limits.dispenser_for or ():
+            if self.model and label not in self.model.labels:
+                remedy = suggest(label, self.model.labels)
+                raise InputError(f'[reward] dispenser_for names "{label}", which the model does not detect. {remedy}')
         for _, source in self.rig.amplifier_settings:
             if isinstance(source, Path) and source.resolve().is_relative_to(self.folder.resolve()) and self.force:
                 raise InputError(f"The rig plays {source}, which this session would replace. Choose another --out.")
@@ -67,29 +80,38 @@ def run_session(
         on_exit.callback(devices.make_safe)
         try:
             stream = devices.open_amplifier()
-            switch = LiveSwitch(plan.model, stream) if plan.model else None
+            switch = LiveSwitch(plan.model, stream, plan.rig.limits.dispenser_for) if plan.model else None
             devices.open_board()  # last, since that alone can dispense
         except StoppedError:
             raise RigError("Stopped before the session began. Nothing was recorded.") from None
+
+        _check_dispensers(plan, devices.board_info)
 
         publisher = Publisher(senders, stream.rate_hz, devices.acquisition.age_s)
         journal = Journal(stream, _start_folder(plan, stream, devices.board_info), publisher, tell)
         on_exit.callback(journal.close)
         _announce(plan, devices, journal)
         watch(journal)
-        summary, failure = _run(plan, devices, journal, switch)
+        summary, failure = _run(plan, devices, journal, switch, on_exit)
         journal.writer.note("clocks", devices.clock_figures())
         journal.writer.note("summary", asdict(summary))
     return summary.ended_by(failure or journal.writer.error)
 
 
 def _run(
-    plan: Plan, devices: Devices, journal: Journal, switch: LiveSwitch | None
+    plan: Plan, devices: Devices, journal: Journal, switch: LiveSwitch | None, on_exit: ExitStack
 ) -> tuple[Summary, BrainswitchError | None]:
     pedals = Pedals(devices, journal)
     loop = Loop(devices, journal, pedals, switch, plan.seconds)
     feeder = switch if switch and not plan.open_loop else pedals
     feeder.rewards = RewardPolicy(loop.board, devices.board_info.dispensers, devices.acquisition, journal)
+    if switch and (plan.readjust_s or plan.forgetting):
+        from brainswitch.session.adaptation import Adaptation  # the learners are slow to import
+
+        lock_step = not isinstance(devices.clock, SystemClock)
+        adaptation = Adaptation(journal, switch, plan.readjust_s, plan.forgetting, lock_step)
+        on_exit.callback(adaptation.close)
+        loop.between_turns = adaptation.step
     failure = None
     # A loop that never sleeps must not outrank the rest of the computer.
     paced = isinstance(devices.clock, SystemClock) and getattr(plan.rig.amplifier_settings, "speed", 1) <= 1
@@ -105,10 +127,19 @@ def _run(
     return summarise(journal, pedals.press_samples, switch, rate_hz, sensors), failure
 
 
+def _check_dispensers(plan: Plan, board: BoardInfo) -> None:
+    for label, number in (plan.rig.limits.dispenser_for or {}).items():
+        if number > board.dispensers > 0:
+            raise InputError(
+                f'[reward] dispenser_for sends "{label}" to dispenser {number}, and the board has {board.dispensers}. '
+                "Correct it, or add the dispenser under [io]."
+            )
+
+
 def _start_folder(plan: Plan, stream: StreamInfo, board: BoardInfo) -> SessionWriter:
     copies = {"rig.toml": plan.rig.text.encode()}
     if plan.model:
-        copies["detector.model"] = plan.model.to_bytes()
+        copies[STARTING_MODEL] = plan.model.to_bytes()
     return SessionWriter(
         plan.folder,
         rate_hz=stream.rate_hz,

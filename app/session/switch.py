@@ -1,12 +1,16 @@
 """The brain switch in the loop: samples to detections, and detections to reward requests."""
 
 import hashlib
+import math
+from collections import deque
+from collections.abc import Mapping
 from time import perf_counter
 
 import numpy as np
 
+from brainswitch.core.adaptation.changes import ChangingDetector, NewThreshold, as_event
 from brainswitch.core.detector.stream import Detection, Detector
-from brainswitch.core.errors import Fault
+from brainswitch.core.errors import Fault, InputError
 from brainswitch.core.model import Model
 from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.timeline import Block
@@ -22,20 +26,42 @@ FLAW_FAULTS = {
 
 
 class LiveSwitch:
-    def __init__(self, model: Model, stream: StreamInfo) -> None:
+    def __init__(self, model: Model, stream: StreamInfo, dispenser_for: Mapping[str, int] | None = None) -> None:
         columns = model.columns_in(stream.device, stream.rate_hz, stream.channel_names)
         self._columns = None if columns == list(range(len(stream.channel_names))) else np.array(columns)
         self._uv_per_count = np.array(stream.uv_per_count)[columns]
-        self._lines = {label: line for line, label in enumerate(model.labels)}
+        self._lines = {label: (dispenser_for or {}).get(label, n) - 1 for n, label in enumerate(model.labels, 1)}
         self._bridged_samples = BRIDGED_GAP_S * stream.rate_hz
         self.hop_samples = model.bank.hop_samples
         self._window_samples = (model.bank.kernel_hops + model.readout.lags) * model.bank.hop_samples
         self._inhibited_until = self._gap_samples = 0
         self._flawed = False
         self.rewards: RewardPolicy | None = None  # set in closed loop
-        self.detector = Detector(model)
+        self._changing = ChangingDetector(Detector(model))
+        # Other threads append to these, and the loop pops.
+        self._thresholds: deque[tuple[int, float]] = deque()
+        self._successors: deque[tuple[Detector, str]] = deque()
+        self.thresholds = [switch.threshold for switch in model.switches]  # in effect
         self.detections: list[Detection] = []
         self.digest = hashlib.sha256()
+
+    @property
+    def detector(self) -> Detector:
+        """The one that decides now."""
+        return self._changing.detector
+
+    def set_threshold(self, output: int, threshold: float) -> None:
+        """From the next block on, until the next swap. Any thread may call this."""
+        if not (0 <= output < len(self.thresholds) and math.isfinite(threshold)):
+            raise InputError(
+                f"Cannot give output {output} the threshold {threshold}. "
+                f"Give an output from 0 to {len(self.thresholds) - 1} and a finite number."
+            )
+        self._thresholds.append((int(output), float(threshold)))
+
+    def swap_to(self, successor: Detector, file: str) -> None:
+        """`file` is its model, already stored in the session. Any thread may call this."""
+        self._successors.append((successor, file))
 
     def inhibit(self, from_sample: int) -> None:
         """Withhold rewards until a whole window of good signal has followed this sample."""
@@ -46,7 +72,9 @@ class LiveSwitch:
         if self._gap_samples > self._bridged_samples:
             self.inhibit(block.start + len(block.counts))
         counts = block.counts if self._columns is None else block.counts.take(self._columns, axis=1)
-        detections = self.detector.push(counts * self._uv_per_count)
+        if self._thresholds or self._successors:
+            self._schedule_changes()
+        detections = self._changing.push(counts * self._uv_per_count)
         detected_s = perf_counter()
         command_s: tuple[float, ...] = ()
         for detection in detections:
@@ -56,10 +84,31 @@ class LiveSwitch:
                 command_s = command_s or written_s
             journal.event(detection.sample, "detection", detection.label)
             self.detections.append(detection)
-        if len(scores_q16 := self.detector.scores_q16):
+        while self._changing.made:
+            self._record_change(journal)
+        if len(scores_q16 := self._changing.scores_q16):
             journal.timings.decided(block.start + len(counts) - 1, detected_s, command_s)
             self.digest.update(scores_q16.tobytes())
             self._report_flaw(journal)
+
+    def _schedule_changes(self) -> None:
+        while self._successors:
+            self._changing.swap_to(*self._successors.popleft())
+        # Only each output's last word, since the order of events at one sample is not stored.
+        for output, threshold in dict(self._thresholds.popleft() for _ in range(len(self._thresholds))).items():
+            self._changing.schedule(NewThreshold(self._changing.samples, output, threshold))
+
+    def _record_change(self, journal: Journal) -> None:
+        change = self._changing.made.pop(0)
+        journal.event(*as_event(change))
+        if isinstance(change, NewThreshold):
+            self.thresholds[change.output] = change.threshold
+            journal.tell(
+                f'The threshold of "{self.detector.model.labels[change.output]}" is now {change.threshold:.3g}.'
+            )
+        else:
+            self.thresholds = [switch.threshold for switch in self.detector.model.switches]
+            journal.tell(f"Now detecting with {change.file}.")
 
     def _doubt(self, detection: Detection) -> str:
         if detection.sample < self._inhibited_until:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from brainswitch.core._native import lib
 from brainswitch.core.detector.engine import Engine
-from brainswitch.core.detector.readout import SCORE_ONE
+from brainswitch.core.detector.readout import SCORE_ONE, to_q16
 from brainswitch.core.model import Model
 
 FLAWS = {lib.BS_SIGNAL_FLAT: "flat", lib.BS_SIGNAL_WILD: "wild"}
@@ -37,6 +37,16 @@ class Detector:
         self._new_hops = self._engine.push(block)
         self._hops += self._new_hops
         return self._detections() if self._stream.any_fired else []
+
+    def set_threshold(self, output: int, threshold: float) -> None:
+        """From the next push on."""
+        self._stream.detector.threshold_q16[range(self._outputs)[output]] = int(to_q16(threshold))
+
+    def succeed(self, other: "Detector") -> None:
+        """Take over the sample count and the lockouts of a detector that stands at the same point of the stream."""
+        self._hops = other._hops
+        for output in range(min(self._outputs, other._outputs)):
+            self._stream.detector.locked_hops[output] = other._stream.detector.locked_hops[output]
 
     @property
     def kernel(self) -> str:

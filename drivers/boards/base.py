@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -22,6 +22,9 @@ class RewardLimits(Settings):
     min_interval_s: float = Field(1.0, gt=0, le=3600, description="Least time from one reward to the next.")
     max_count: int = Field(300, ge=0, le=65535, description="Most rewards in one session.")
     max_delay_s: float = Field(0.5, gt=0, le=10, description="A cause older than this earns nothing.")
+    dispenser_for: dict[str, Annotated[int, Field(ge=1, le=MAX_DISPENSERS)]] | None = Field(
+        None, description="Each detector's dispenser, as in { press2 = 1 }; by default detector n feeds dispenser n."
+    )
 
     @model_validator(mode="after")
     def _pulses_stay_apart(self) -> Self:

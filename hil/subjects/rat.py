@@ -1,6 +1,7 @@
 """A rat that presses in bouts, shows a signature before each press, and chews when it is fed."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from numpy.random import Generator
 
@@ -20,6 +21,20 @@ class VirtualRat(VirtualSubject):
 
     def _add_activity(self, chunk: Floats, start: int) -> None:
         self._pressing.add_to(chunk, start)
+
+
+class DriftingRat(VirtualRat):
+    """At `moves_at_s` its signature moves half-way round the electrodes."""
+
+    def __init__(self, moves_at_s: float, seed: int = 0, rate_hz: float = 1000, channels: int = 14) -> None:
+        super().__init__(seed, rate_hz, channels)
+        self._move_sample = moves_at_s * rate_hz
+        self._moved = replace(self._pressing.signature, channel=(self.signature_channel + channels // 2) % channels)
+
+    def _add_activity(self, chunk: Floats, start: int) -> None:
+        if start >= self._move_sample:
+            self._pressing.signature = self._moved
+        super()._add_activity(chunk, start)
 
 
 def _edges_in_bouts(random: Generator, rate_hz: float) -> Iterator[int]:

@@ -1,0 +1,1 @@
+"""Following a signal that drifts: new thresholds, new weights, and changing to them in mid-stream."""

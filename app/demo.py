@@ -10,14 +10,14 @@ from brainswitch.bench.scenarios import rig_of
 from brainswitch.core.errors import RigError
 from brainswitch.core.learning.calibration import calibrate
 from brainswitch.core.model import Model
-from brainswitch.core.replay import replay
 from brainswitch.core.storage import check_target, write_file
 from brainswitch.drivers.files import read
 from brainswitch.drivers.files.session_folder import check_session_target
 from brainswitch.hil.scenario import Scenario
 from brainswitch.hil.stage import Stage
 from brainswitch.hil.world import World
-from brainswitch.plots import session_png
+from brainswitch.report import plots
+from brainswitch.report.run import run_model
 from brainswitch.session.runner import Plan, run_session
 from brainswitch.session.summary import Summary
 
@@ -62,9 +62,9 @@ def run_demo(folder: Path | None, force: bool, progress: Progress) -> Demo:
         closed_loop = _simulate(plan, world, _span(progress, "closed loop", 0.75, 0.95))
 
     progress("plotting", 0.95)
-    recording = read(loop_folder)
+    (run,), _ = run_model(model, read(loop_folder), against_pedals=True)
     title = "Closed loop on a virtual rat (simulated)"
-    write_file(plot_path, session_png(title, model, recording, replay(model, recording)), force=force)
+    write_file(plot_path, plots.png(partial(plots.score_trace, run=run), 4.5, title), force=force)
     return Demo(folder, training, model, closed_loop, stage.pellets - delivered_in_training, plot_path)
 
 

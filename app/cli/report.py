@@ -1,0 +1,43 @@
+"""The command that writes a report."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from brainswitch.cli.options import AsJson, Force
+from brainswitch.cli.output import finish, warn
+from brainswitch.core.errors import InputError
+
+
+def report(
+    path: Annotated[Path, Argument(metavar="PATH", help="A session folder, a recording file or a model.")],
+    model: Annotated[
+        Path | None, Option("--model", metavar="MODEL", help="Replay this model, in place of a session's own.")
+    ] = None,
+    recording: Annotated[
+        Path | None, Option(metavar="REC", help="With a model: show this recording, not those it was trained on.")
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="By default PATH/report.html, or PATH.html.")] = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Describe a session, a recording or a calibration in one HTML file."""
+    from brainswitch.core.storage import check_target, write_file
+    from brainswitch.report.compose import compose
+
+    out = out or (path / "report.html" if path.is_dir() else Path(f"{path}.html"))
+    if out.suffix.lower() not in (".html", ".htm"):  # nor can --force then replace a session's files
+        raise InputError(f"{out} is no name for a web page. Give --out a name that ends in .html.")
+    if out.resolve() in [each.resolve() for each in (path, model, recording) if each]:
+        raise InputError(f"{out} is one of the inputs, and the report would replace it. Choose another --out.")
+    check_target(out, force=force)
+    page = compose(path, model, recording)
+    write_file(out, page.html(), force=force)
+    warn(page.warnings)
+    finish(
+        as_json,
+        {"report": str(out), "headlines": [asdict(each) for each in page.headlines], "warnings": page.warnings},
+        [*(". ".join([f"{each.name}: {each.value}", *each.notes]) for each in page.headlines), f"Wrote {out}."],
+    )

@@ -1,35 +1,65 @@
 """Choose the reader for a path, and do what is the same for every format."""
 
+import math
 import os
-from collections.abc import Callable
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Recording
+from brainswitch.drivers.files import session_format
 from brainswitch.drivers.files.channels import stated_uv_per_unit
-from brainswitch.drivers.files.edf import read_edf
 from brainswitch.drivers.files.errors import reading
 from brainswitch.drivers.files.events import read_events
-from brainswitch.drivers.files.session_reader import read_session
+from brainswitch.drivers.files.missing import hold_missing
 
-# (path, microvolts per unit for channels that state none, if the user gave it) -> recording
-Reader = Callable[[Path, float | None], Recording]
-
-FOLDER = "/"
-READERS: dict[str, Reader] = {".edf": read_edf, ".bdf": read_edf, ".vhdr": read_session, FOLDER: read_session}
+# A reader is "module:function" in this package, imported when first used. It takes the path and, if the user
+# gave it, the microvolts per unit of channels that state none; it returns a Recording.
+SESSION = "session_reader:read_session"
+EDF = "edf:read_edf"
+BRAINVISION = "brainvision:read_brainvision"
+BCI2000 = "bci2000:read_bci2000"
+OPEN_EPHYS = "openephys:read_openephys"
+SAMPLE_TABLE = "sample_table:read_sample_table"  # also takes the stated rate
+READERS = {
+    suffix: reader
+    for reader, suffixes in {
+        EDF: ".edf .bdf",
+        BRAINVISION: ".vhdr .vmrk .eeg",
+        "eeglab:read_eeglab": ".set .fdt",
+        BCI2000: ".dat",
+        SAMPLE_TABLE: ".csv .tsv .txt",
+        "spike2:read_spike2": ".smr .smrx",
+        "intan:read_intan": ".rhd .rhs",
+        OPEN_EPHYS: ".openephys .continuous .oebin",
+        "xdf:read_xdf": ".xdf .xdfz",
+        "micromed:read_micromed": ".trc",
+        "nwb:read_nwb": ".nwb",
+    }.items()
+    for suffix in suffixes.split()
+}
+ALWAYS_FINITE = {SESSION, EDF, OPEN_EPHYS, READERS[".rhd"], READERS[".trc"]}  # spared the search for NaN
 
 
 def read(
-    path: str | os.PathLike[str], events: str | os.PathLike[str] | None = None, *, unit: str | None = None
+    path: str | os.PathLike[str],
+    events: str | os.PathLike[str] | None = None,
+    *,
+    unit: str | None = None,
+    rate: float | None = None,
 ) -> Recording:
-    """Open a recording file or a session folder. Samples stay on disk until asked for.
+    """Open a recording file or a session folder. Samples stay on disk until asked for, where the format allows.
 
     `events` is a table that replaces the recording's own events. `unit`, such as "mV", is that of the
-    channels for which the file states no known unit.
+    channels for which the file states no known unit. `rate`, in Hz, is that of a CSV or TSV file of samples.
     """
+    if rate is not None and not 0 < rate < math.inf:
+        raise InputError(f"{rate:g} Hz is not a sample rate. Give a positive number, as in --rate 250.")
     with reading(path):
-        recording = _reader(Path(path))(Path(path), stated_uv_per_unit(unit))
+        recording = _open(Path(path), stated_uv_per_unit(unit), rate)
+    if rate is not None and not math.isclose(rate, recording.rate, rel_tol=1e-6):
+        raise InputError(f"{path} states its own rate, {recording.rate:g} Hz, not {rate:g} Hz. Leave out --rate.")
     recording = replace(recording, name=os.fspath(path))
     if events is None:
         return _with_events(recording, recording.events)
@@ -43,18 +73,39 @@ def read(
     return recording
 
 
-def _reader(path: Path) -> Reader:
+def _open(path: Path, uv_per_unit: float | None, rate: float | None) -> Recording:
+    reader = _reader(path)
+    module, function = reader.split(":")
+    stated = (uv_per_unit, rate) if reader == SAMPLE_TABLE else (uv_per_unit,)
+    recording: Recording = getattr(import_module(f"{__package__}.{module}"), function)(path, *stated)
+    return recording if reader in ALWAYS_FINITE else hold_missing(recording)
+
+
+def _reader(path: Path) -> str:
     size = path.stat().st_size
-    kind = FOLDER if path.is_dir() else path.suffix.lower()
-    if kind not in READERS:
-        suffixes = ", ".join(suffix for suffix in READERS if suffix != FOLDER)
+    if path.is_dir():
+        is_session = any((path / name).exists() for name in (session_format.METADATA, session_format.SIGNAL))
+        is_open_ephys = not is_session and any(READERS.get(file.suffix) == OPEN_EPHYS for file in path.rglob("*"))
+        return OPEN_EPHYS if is_open_ephys else SESSION
+    reader = READERS.get(path.suffix.lower())
+    if reader is None:
         raise InputError(
             f"{path} is not a kind of recording that brainswitch reads. "
-            f"Give a session folder, or a file that ends in one of: {suffixes}."
+            f"Give a session folder, or a file that ends in one of: {', '.join(READERS)}."
         )
-    if kind != FOLDER and size == 0:
+    if size == 0:
         raise InputError(f"{path} is empty. Copy it again from where it was recorded.")
-    return READERS[kind]
+    if reader == BRAINVISION and path.name in session_format.OWN_FILES:
+        return SESSION if path.with_name(session_format.METADATA).exists() else BRAINVISION
+
+    # Some suffixes are shared between formats.
+    with path.open("rb") as file:
+        opening = file.read(64)
+    if reader == SAMPLE_TABLE and b"%OpenBCI" in opening:
+        return "openbci:read_openbci"
+    if reader == BCI2000 and b"HeaderLen=" not in opening:
+        return BRAINVISION
+    return reader
 
 
 def _with_events(recording: Recording, events: list[Event]) -> Recording:

@@ -1,0 +1,112 @@
+"""Put groups of channels, each with its own rate and pauses, on the one time axis of a Recording."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from brainswitch.core.errors import InputError
+from brainswitch.core.recording import Event, Floats, Recording
+from brainswitch.drivers.files.channels import amplitude_warnings, listed, unique_names, unit_scales
+from brainswitch.drivers.files.edf import MAX_GAPS_S
+from brainswitch.drivers.files.errors import damaged
+
+SPAN_SLACK_S = 1.0  # channels that are sampled in turn start and end a little apart
+
+
+@dataclass(frozen=True)
+class Run:
+    """Samples taken without a pause."""
+
+    start_s: float
+    samples: int
+    read: Callable[[int, int], Floats]  # (start, stop) -> samples x channels, in the channels' own units
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Channels sampled together."""
+
+    names: list[str]
+    units: list[str]
+    rate: float
+    runs: list[Run]
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return self.runs[0].start_s, self.runs[-1].start_s + self.runs[-1].samples / self.rate
+
+
+def assemble(
+    path: Path, streams: Sequence[Stream], events: Iterable[Event], stated: float | None, warnings: list[str]
+) -> Recording:
+    """The fastest stream sets rate and span; slower ones, and pauses, hold their last value.
+
+    Runs and events are timed on the file's own clock.
+    """
+    streams = [replace(s, runs=runs) for s in streams if s.names and (runs := [r for r in s.runs if r.samples > 0])]
+    if not streams:
+        raise InputError(f"{path} holds no continuous signal. Give a recording with at least one waveform channel.")
+    for stream in streams:
+        _check(path, stream)
+    lead = max(streams, key=lambda stream: (stream.rate, sum(run.samples for run in stream.runs)))
+    rate = float(f"{lead.rate:.12g}")
+    starts = [[round((run.start_s - lead.span_s[0]) * rate) for run in stream.runs] for stream in streams]
+    lead_starts = np.array(starts[streams.index(lead)])
+    lead_ends = lead_starts + [run.samples for run in lead.runs]
+    samples = int(lead_ends[-1])
+
+    names = unique_names([name for stream in streams for name in stream.names], warnings)
+    scales = np.array(unit_scales(names, [unit for stream in streams for unit in stream.units], stated, warnings))
+    if slower := [f"{name} ({s.rate:g} Hz)" for s in streams if s.rate < lead.rate for name in s.names]:
+        warnings.append(f"Brought to {rate:g} Hz by repeating samples: {listed(slower)}.")
+    if uneven := [
+        name for s in streams if math.dist(s.span_s, lead.span_s) > SPAN_SLACK_S + 1 / s.rate for name in s.names
+    ]:
+        warnings.append(f"Cut, or padded with the nearest value, to the span of {lead.names[0]}: {listed(uneven)}.")
+    events = [replace(event, onset_s=round(event.onset_s - lead.span_s[0], 9)) for event in events]
+    pauses = zip(lead_ends[:-1].tolist(), lead_starts[1:].tolist(), strict=True)
+    if gaps := [Event(end / rate, "gap", (resumed - end) / rate) for end, resumed in pauses if resumed > end]:
+        spans = listed(f"{gap.duration_s:g} s at {gap.onset_s:g} s" for gap in gaps)
+        warnings.append(f'The recording has gaps, filled with the last value and marked "gap": {spans}.')
+
+    def read(start: int, stop: int) -> Floats:
+        wanted = range(samples)[start:stop]
+        if not wanted:
+            return np.empty((0, len(names)))
+        index = np.arange(wanted.start, wanted.stop)
+        held = [_held(stream, at, lead.rate, index) for stream, at in zip(streams, starts, strict=True)]
+        microvolts: Floats = np.hstack(held) * scales
+        return microvolts
+
+    recording = Recording(rate, names, samples, read, sorted(events + gaps), str(path), warnings)
+    warnings += amplitude_warnings(recording)
+    return recording
+
+
+def _check(path: Path, stream: Stream) -> None:
+    if not (0 < stream.rate < math.inf and all(math.isfinite(run.start_s) for run in stream.runs)):
+        raise damaged(path, f"{stream.names[0]} has no usable rate or start time")
+    gaps_s = [after.start_s - run.start_s - run.samples / stream.rate for run, after in pairwise(stream.runs)]
+    if min(gaps_s, default=0) < -0.5 / stream.rate:
+        raise InputError(f"The parts of {path} overlap in time. Give or export each part on its own.")
+    if sum(gaps_s) > MAX_GAPS_S:
+        raise InputError(
+            f"The gaps in {path} add up to more than {MAX_GAPS_S // 3600} hours. "
+            "Export each continuous part as a file of its own."
+        )
+
+
+def _held(stream: Stream, starts: list[int], rate: float, index: np.typing.NDArray[np.int64]) -> Floats:
+    """The stream's latest value at each sample `index` of an axis at `rate`, on which its runs begin at `starts`."""
+    numbers = np.maximum(np.searchsorted(starts, index, side="right") - 1, 0)
+    parts = []
+    for number in np.unique(numbers):
+        run = stream.runs[number]
+        elapsed = (index[numbers == number] - starts[number]) * (stream.rate / rate)
+        rows = np.clip(elapsed + 1e-6, 0, run.samples - 1).astype(np.int64)  # 1e-6: 49 * (1 / 49) is below 1
+        parts.append(run.read(int(rows[0]), int(rows[-1]) + 1)[rows - rows[0]])
+    return np.concatenate(parts)

@@ -188,3 +188,22 @@ def test_nwb_lfp_with_timestamps_keeps_its_scale_gap_and_intervals(tmp_path):
         Event(1, "gap", 0.5),
         Event(2, "press"),
     ]
+
+
+def test_an_old_intan_file_gives_its_digital_inputs_as_events(tmp_path):
+    def text(value):
+        return struct.pack("<I", 2 * len(value)) + value.encode("utf-16-le")
+
+    header = struct.pack("<I2hfh6fh2f", 0xC6912702, 1, 0, 1000, 0, *[1] * 6, 0, 1, 1) + text("") * 3
+    header += struct.pack("<h", 1) + text("Port A") + text("A") + struct.pack("<3h", 1, 2, 1)
+    for native, custom, order, kind in [("A-000", "CA1", 0, 0), ("DIN-02", "lever", 2, 4)]:
+        header += text(native) + text(custom) + struct.pack("<10h2f", order, order, kind, 1, *[0] * 8)
+    stamps = np.arange(120, dtype="<u4").reshape(2, 60)
+    lines = np.where((stamps >= 70) & (stamps < 80), 1 << 2, 0)
+    blocks = [
+        s.tobytes() + np.r_[32768 + s, bits].astype("<u2").tobytes() for s, bits in zip(stamps, lines, strict=True)
+    ]
+    (tmp_path / "old.rhd").write_bytes(header + b"".join(blocks))
+    recording = read_intan(tmp_path / "old.rhd", None)
+    np.testing.assert_allclose(recording.microvolts, 0.195 * np.arange(120)[:, None], atol=1e-9)
+    assert (recording.channel_names, recording.events) == (["CA1"], [Event(0.07, "lever")])

@@ -75,6 +75,8 @@ def read(
 
 def _open(path: Path, uv_per_unit: float | None, rate: float | None) -> Recording:
     reader = _reader(path)
+    if reader == SESSION and not path.is_dir():
+        path = path.parent
     module, function = reader.split(":")
     stated = (uv_per_unit, rate) if reader == SAMPLE_TABLE else (uv_per_unit,)
     recording: Recording = getattr(import_module(f"{__package__}.{module}"), function)(path, *stated)

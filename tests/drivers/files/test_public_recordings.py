@@ -6,18 +6,23 @@ import pytest
 
 from brainswitch.drivers.files import read
 
+FORMATS = "edf bdf brainvision eeglab bci2000 openbci spike2 intan openephys xdf micromed nwb"
 
-def test_edf_and_bdf_samples_agree_with_the_baseline(shared_data):
+
+@pytest.mark.parametrize("folder", FORMATS.split())
+def test_sample_files_agree_with_the_baseline_and_print_nothing(shared_data, folder, capsys):
     entries = json.loads((shared_data / "formats/expected.json").read_text())
-    entries = [entry for entry in entries if entry["file"].endswith((".edf", ".bdf"))]
+    entries = [entry for entry in entries if entry["file"].startswith(f"{folder}/")]
     assert entries
     for entry in entries:
         recording = read(shared_data / "formats" / entry["file"])
-        assert recording.rate == entry["rate"]
+        assert recording.rate == pytest.approx(entry["rate"], rel=1e-9)
         assert recording.microvolts.shape == (entry["samples"], entry["channels"])
         assert len(recording.events) == entry["events"]
-        assert recording.channel_names[0] == entry["first_channel"]
-        assert recording.microvolts[:, 0].std() == pytest.approx(entry["first_channel_sd_uv"], rel=1e-5)
+        assert entry["first_channel"] in (recording.channel_names[0], None)
+        assert recording.sd_uv()[0] == pytest.approx(entry["first_channel_sd_uv"], rel=1e-5, abs=1e-4)
+        np.testing.assert_array_equal(recording.read(3, 8), recording.microvolts[3:8])
+    assert capsys.readouterr().out == ""
 
 
 @pytest.mark.parametrize("folder", ["ecog-reach", "eeg-selfpaced", "motor-imagery", "rat-position"])

@@ -1,0 +1,26 @@
+"""EEGLAB datasets, in MATLAB 5 or HDF5 form, through MNE."""
+
+from pathlib import Path
+
+from brainswitch.core.errors import InputError
+from brainswitch.core.recording import Recording
+from brainswitch.drivers.files.mne_raw import from_raw, header_beside, quiet_mne
+
+UV_PER_V = 1e6
+
+
+def read_eeglab(path: Path, stated_uv_per_unit: float | None) -> Recording:
+    """EEGLAB stores no unit; microvolts are its convention."""
+    header = header_beside(path, ".set")
+    if header is None:
+        raise InputError(f"{path} holds only samples, and there is no {path.stem}.set beside it. Give the .set file.")
+    with quiet_mne(header) as mne:
+        try:
+            raw = mne.io.read_raw_eeglab(header)
+        except TypeError as error:
+            if "trials" not in str(error):
+                raise
+            raise InputError(f"{header} is cut into epochs. Give the continuous dataset that it came from.") from error
+        if Path(raw.filenames[0]).suffix.lower() == ".set":
+            raw.load_data()  # samples inside the MATLAB file cannot be read in pieces
+    return from_raw(header, raw, [UV_PER_V * (stated_uv_per_unit or 1.0)] * len(raw.ch_names), [])

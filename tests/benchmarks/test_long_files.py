@@ -1,0 +1,70 @@
+"""Peak memory of whole commands on 2 GB files, which are sparse and so hold only zeros."""
+
+import os
+import re
+import subprocess
+import sys
+
+import edfio
+import numpy as np
+import pytest
+
+from brainswitch.drivers.files import SessionWriter, read
+from tests.drivers.files.edf_files import patch
+from tests.models import brain_like, random_model
+
+FILE_BYTES = 2 << 30
+MOST_MB = 300
+RATE_HZ = 1000
+NAMES = [str(number) for number in range(1, 65)]
+# The child reads its own high-water mark, since getrusage's would include this process's from before the exec.
+CHILD = """
+import atexit, pathlib, runpy, sys
+atexit.register(lambda: sys.stderr.write(pathlib.Path("/proc/self/status").read_text()))
+runpy.run_module("brainswitch", run_name="__main__")
+"""
+
+
+def long_edf(folder, suffix=".edf", file=edfio.Edf, signal=edfio.EdfSignal):
+    path, header_bytes = folder / f"long{suffix}", 256 * (1 + len(NAMES))
+    file([signal(np.zeros(RATE_HZ), RATE_HZ, label=name, physical_dimension="uV") for name in NAMES]).write(path)
+    record_bytes = path.stat().st_size - header_bytes
+    records = FILE_BYTES // record_bytes
+    patch(path, 236, f"{records:<8}".encode())
+    os.truncate(path, header_bytes + records * record_bytes)
+    return path
+
+
+def long_bdf(folder):
+    return long_edf(folder, ".bdf", edfio.Bdf, edfio.BdfSignal)
+
+
+def long_session(folder):
+    layout = {"rate_hz": RATE_HZ, "channel_names": NAMES, "uv_per_count": [1.0] * len(NAMES), "count_range": None}
+    SessionWriter(folder / "long", **layout, metadata={}, copies={}).close()
+    os.truncate(folder / "long/signal.eeg", FILE_BYTES)
+    return folder / "long"
+
+
+def long_brainvision(folder):
+    session = long_session(folder)
+    (session / "session.json").unlink()
+    return session / "signal.vhdr"
+
+
+def peak_mb(*arguments):
+    child = subprocess.run([sys.executable, "-c", CHILD, *map(str, arguments)], capture_output=True, text=True)
+    assert child.returncode == 0, child.stderr
+    return int(re.search(r"VmHWM:\s*(\d+) kB", child.stderr)[1]) / 1024
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads peak memory from /proc")
+@pytest.mark.parametrize("write", [long_edf, long_bdf, long_brainvision, long_session])
+def test_info_and_replay_read_2_gb_in_bounded_memory(tmp_path, write, figure):
+    path, model, events = write(tmp_path), tmp_path / "model.npz", tmp_path / "events.csv"
+    assert read(path).samples * len(NAMES) >= FILE_BYTES / 4
+    random_model(brain_like(10, RATE_HZ, 2), RATE_HZ).save(model)
+    events.write_text("onset,label\n100,press\n")
+    idle, info, replay = peak_mb("--help"), peak_mb("info", path), peak_mb("replay", model, path, "--events", events)
+    figure(f"2 GB, {write.__name__}: info peaks at {info:.0f} MB, replay at {replay:.0f} MB; --help at {idle:.0f} MB")
+    assert max(info, replay) < MOST_MB

@@ -1,7 +1,10 @@
-"""Writing a user's file whole or not at all, and never over another unasked."""
+"""Writing a user's file or folder whole or not at all, and never over another unasked."""
 
 import os
 import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
@@ -20,18 +23,56 @@ def check_target(path: str | PathLike[str], *, force: bool) -> None:
         raise InputError(f"Cannot write {target}: {folder} is not a folder that you may write to. Choose another.")
 
 
-def write_file(path: str | PathLike[str], data: bytes, *, force: bool) -> None:
-    check_target(path, force=force)
-    target = Path(path)
-    draft = target.with_name(f".{secrets.token_hex(8)}.part")
+@contextmanager
+def drafting(path: str | PathLike[str]) -> Iterator[Path]:
+    """Yield where to write a file or a folder, which takes the place of `path` only if the block ends well.
+
+    The caller has checked that whatever is at `path` may be replaced.
+    """
+    target = Path(os.path.abspath(path))  # noqa: PTH100 (`resolve` would follow a link)
+    new_parents = [parent for parent in target.parents if not parent.exists()]
+    draft = target.with_name(f".{secrets.token_hex(8)}.part{target.suffix[:8]}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
+        yield draft
+        for file in filter(Path.is_file, [draft, *draft.rglob("*")]):
+            with file.open("r+b") as written:
+                os.fsync(written.fileno())
+        _swap(draft, target)
     except OSError as error:
-        raise RigError(f"Cannot write {target}: {error.strerror}. Free some space, or choose another place.") from None
+        cause = os.strerror(error.errno) if error.errno else error
+        raise RigError(f"Cannot write {path}: {cause}. Free some space, or choose another place.") from None
     finally:
-        draft.unlink(missing_ok=True)
+        _remove(draft)
+        with suppress(OSError):  # they are empty only after a failure
+            for parent in new_parents:
+                parent.rmdir()
+
+
+def write_file(path: str | PathLike[str], data: bytes, *, force: bool) -> None:
+    check_target(path, force=force)
+    with drafting(path) as draft:
+        draft.write_bytes(data)
+
+
+def _swap(draft: Path, target: Path) -> None:
+    """One rename cannot replace a folder, so the old one steps aside, and returns if the new one fails to arrive."""
+    if not (draft.is_dir() and target.is_dir()):
+        draft.replace(target)
+        return
+    old = draft.with_name(f"{draft.name}.old")
+    try:
+        target.rename(old)
+        draft.rename(target)
+    finally:
+        if not target.exists():
+            old.rename(target)
+    _remove(old)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink()

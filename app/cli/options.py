@@ -14,7 +14,7 @@ SessionFolder = Annotated[Path, Option("--out", metavar="DIR", help="The session
 Seconds = Annotated[float | None, Option(metavar="S", help="End after this much signal. Ctrl-C ends it too.")]
 EventTable = Annotated[
     Path | None,
-    Option("--events", metavar="FILE", help="A table of onset (s) and label, in place of the recording's events."),
+    Option("--events", metavar="FILE", help="A table (onset, label), trigger:CHANNEL or pedal:CHANNEL[>LEVEL]."),
 ]
 Unit = Annotated[
     str | None, Option("--unit", metavar="UNIT", help="uV, mV or V: for channels whose file names no known unit.")

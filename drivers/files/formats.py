@@ -11,7 +11,7 @@ from brainswitch.core.recording import Event, Recording
 from brainswitch.drivers.files import session_format
 from brainswitch.drivers.files.channels import stated_uv_per_unit
 from brainswitch.drivers.files.errors import reading
-from brainswitch.drivers.files.events import read_events
+from brainswitch.drivers.files.events import events_from
 from brainswitch.drivers.files.missing import hold_missing
 
 # A reader is "module:function" in this package, imported when first used. It takes the path and, if the user
@@ -51,7 +51,7 @@ def read(
 ) -> Recording:
     """Open a recording file or a session folder. Samples stay on disk until asked for, where the format allows.
 
-    `events` is a table that replaces the recording's own events. `unit`, such as "mV", is that of the
+    `events` (a table, trigger:CHANNEL or pedal:CHANNEL) replaces its own events. `unit`, such as "mV", is that of the
     channels for which the file states no known unit. `rate`, in Hz, is that of a CSV or TSV file of samples.
     """
     if rate is not None and not 0 < rate < math.inf:
@@ -64,7 +64,8 @@ def read(
     if events is None:
         return _with_events(recording, recording.events)
 
-    recording = _with_events(recording, read_events(events))
+    recording = events_from(events, recording)
+    recording = _with_events(recording, recording.events)
     if not recording.events:
         raise InputError(
             f"No event in {events} falls within the {recording.duration_s:g} s of {path}. "

@@ -7,12 +7,18 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from warnings import catch_warnings
 
 from brainswitch.core.errors import InputError
-from brainswitch.drivers.files.text import read_text
+from brainswitch.core.extras import require
+from brainswitch.drivers.files.channels import unique_names
+from brainswitch.drivers.files.errors import reading
+from brainswitch.drivers.files.text import MAX_TEXT_BYTES, read_text
 
 SEPARATORS = "\t;,| "  # in the order tried
 MAX_TITLE_ROWS = 50
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 SEPARATOR_LINE = re.compile(r'\A"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 BLANKS = {"", "n/a", "na", "nan"}
 
@@ -27,8 +33,9 @@ Row = tuple[int, list[str]]  # its number as a spreadsheet shows it, and its cel
 class Table:
     path: str
     separator: str
-    columns: dict[str, int]
+    columns: dict[str, int]  # every headed column, in order: by the name asked for, or else by its own heading
     rows: list[Row]
+    warnings: list[str]
 
     def texts(self, column: str) -> list[str]:
         """A column's cells; all blank if the table lacks it."""
@@ -36,7 +43,7 @@ class Table:
         return [cells[index] if index is not None and index < len(cells) else "" for _, cells in self.rows]
 
     def numbers(self, column: str, blank: float | None = None) -> list[float]:
-        """A column's values. A blank or n/a cell is an error unless `blank` gives its value."""
+        """A column's values. A blank or n/a cell is an error unless `blank` gives its value, which may be NaN."""
         texts = [text.replace("\N{MINUS SIGN}", "-") for text in self.texts(column)]
         marks = self._decimal_marks(texts)
         numbers = []
@@ -45,7 +52,7 @@ class Table:
                 cause = f'"{text}" may be a fraction or thousands'
                 raise self.error(index, column, cause, "Use decimal points and no thousands separators.")
             number = blank if text.lower() in BLANKS else _number(text)
-            if number is None or not math.isfinite(number):
+            if number is None or math.isinf(number):
                 raise self.error(index, column, f'"{text}" is not a number', "Write one such as 12.5.")
             numbers.append(number)
         return numbers
@@ -70,7 +77,45 @@ def read_table(
 
     Both mappings give, for each column, its headings in lower case and in order of preference.
     """
-    name, text = os.fspath(path), read_text(path)
+    name, warnings = os.fspath(path), list[str]()
+    is_workbook = name.lower().endswith(WORKBOOK_SUFFIXES)
+    for text in _sheets(name) if is_workbook else [read_text(path, warnings)]:
+        for separator, header, rows in _candidates(name, text, required):
+            wanted = _columns(header[1], {**required, **optional})
+            if wanted.keys() >= required.keys():  # if not, the separators were inside quotes
+                rows = [row for row in rows if row[1] != header[1]]
+                table = Table(name, separator, _all_columns(header[1], wanted), rows, warnings)
+                _check_shape(table, header, wanted)
+                return table
+
+    columns = " and ".join(f'"{column}"' for column in required)
+    first_line = text.strip().partition("\n")[0][:80]
+    found = f"it starts with {first_line!r}" if first_line else "it is empty"
+    raise InputError(f"{name} has no header row with the columns {columns}; {found}. Add or rename them.")
+
+
+def _sheets(name: str) -> list[str]:
+    """Each sheet of a workbook as tab-separated text, with the stored values of its formulas."""
+    openpyxl = require("openpyxl", "formats", "Reading a workbook")
+    texts = []
+    with reading(name), Path(name).open("rb") as file, catch_warnings(action="ignore"):
+        try:
+            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()  # some programs state them wrongly
+                text = io.StringIO()
+                writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+                for row in sheet.iter_rows(values_only=True):
+                    writer.writerow(row)
+                    if text.tell() > MAX_TEXT_BYTES:
+                        raise ValueError(f"a sheet holds more than {MAX_TEXT_BYTES >> 20} MB of text")
+                texts.append(text.getvalue())
+        except Exception as error:  # openpyxl passes on whatever zip and XML raise
+            raise InputError(f"Cannot read {name} as a workbook: {error}. Save it again, as xlsx or CSV.") from error
+    return texts or [""]
+
+
+def _candidates(name: str, text: str, required: Mapping[str, Sequence[str]]) -> Iterator[tuple[str, Row, list[Row]]]:
+    """Each separator and header that might be the table's, with the rows below."""
     declared = SEPARATOR_LINE.match(text)
     lines = text.split("\n")
     for separator in declared[1] if declared else SEPARATORS:
@@ -78,17 +123,7 @@ def read_table(
             cells = [cell.strip().strip('"') for cell in line.split(separator)]  # titles may misuse quotes
             if len(_columns(cells, required)) == len(required):
                 header, *rows = _rows(name, "\n".join(lines[skipped:]), separator, skipped)
-                columns = _columns(header[1], {**required, **optional})
-                if not columns.keys() >= required.keys():  # the separators were inside quotes
-                    continue
-                table = Table(name, separator, columns, [row for row in rows if row[1] != header[1]])
-                _check_shape(table, header)
-                return table
-
-    wanted = " and ".join(f'"{column}"' for column in required)
-    first_line = text.strip().partition("\n")[0][:80]
-    found = f"it starts with {first_line!r}" if first_line else "it is empty"
-    raise InputError(f"{name} has no header row with the columns {wanted}; {found}. Add or rename them.")
+                yield separator, header, rows
 
 
 def _rows(name: str, text: str, separator: str, skipped: int) -> Iterator[Row]:
@@ -124,9 +159,15 @@ def _columns(cells: Sequence[str], wanted: Mapping[str, Sequence[str]]) -> dict[
     }
 
 
-def _check_shape(table: Table, header: Row) -> None:
+def _all_columns(cells: Sequence[str], wanted: Mapping[str, int]) -> dict[str, int]:
+    asked = {index: column for column, index in wanted.items()}
+    names = {index: asked.get(index, cell) for index, cell in enumerate(cells) if cell}
+    return dict(zip(unique_names(list(names.values()), []), names, strict=True))
+
+
+def _check_shape(table: Table, header: Row, wanted: Mapping[str, int]) -> None:
     header_number, headings = header[0], [_heading(cell) for cell in header[1]]
-    for column, index in table.columns.items():
+    for column, index in wanted.items():
         if headings.count(headings[index]) > 1:
             raise InputError(f'{table.path}, row {header_number}: two columns are "{column}". Rename one.')
     for number, cells in table.rows:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from brainswitch.core.errors import InputError
@@ -13,9 +14,14 @@ MARKED_ENCODINGS = [  # UTF-32 first: its little-endian mark starts with UTF-16'
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 ]
 WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+# Among bytes that are not UTF-8, what Western words lack: three in a row (Cyrillic, Greek, Chinese), the lead
+# bytes of Shift JIS, and signs inside a word (Central European letters).
+NOT_WESTERN = re.compile(
+    "[\udc80-\udcff]{2}[^\0-\x7f]|[\udc81\udc83\udc8d\udc8f\udc90\udc9d]|[a-z][\udcb3\udcb9\udcbe\udcbf][a-z]"
+)
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], warnings: list[str] | None = None) -> str:
     """The file's text, without a byte-order mark and with every line ending as a line feed."""
     with reading(path), Path(path).open("rb") as file:
         data = file.read(MAX_TEXT_BYTES + 1)
@@ -27,7 +33,13 @@ def read_text(path: str | os.PathLike[str]) -> str:
     text = _decode(data)
     if text is None or "\0" in text:
         raise InputError(f"{path} is not plain text, or is damaged. Save it as text or CSV, in UTF-8.")
-    text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS tools end a file with Ctrl-Z
+    if warnings is not None and (foreign := NOT_WESTERN.search(text)):
+        line = len(text[: foreign.end()].splitlines())
+        warnings.append(
+            f"{path} is not UTF-8 and does not name its code page. It was read as Western (Windows-1252), but line "
+            f"{line} looks like another script, so its words may be garbled. Save it as UTF-8 or xlsx."
+        )
+    text = text.translate(WINDOWS_1252).lstrip("\ufeff").removesuffix("\x1a")  # DOS tools end a file with Ctrl-Z
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -37,7 +49,7 @@ def _decode(data: bytes) -> str | None:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     if not encoding:
         # Byte by byte, since a UTF-8 file may have had a line pasted in from a legacy program.
-        return data.decode(errors="surrogateescape").translate(WINDOWS_1252)
+        return data.decode(errors="surrogateescape")
     try:
         return data.decode(encoding)
     except UnicodeDecodeError:

@@ -1,9 +1,12 @@
+import math
+
 import pytest
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event
 from brainswitch.drivers.files import read, text
 from brainswitch.drivers.files.events import read_events
+from brainswitch.drivers.files.table import read_table
 from tests.drivers.files.edf_files import write_edf
 
 
@@ -89,3 +92,31 @@ def test_table_replaces_the_events_of_the_recording(table, tmp_path):
     assert "1 of 3 events" in recording.warnings[0]
     with pytest.raises(InputError, match="in seconds"):
         read(path, table("onset,label\n3000,b"))
+
+
+def test_every_headed_column_is_kept_and_blanks_may_be_nan(table):
+    found = read_table(table("Left X;Time (s);y;y\n1,5;0;2;3\n;1;2;3\n"), {"time": ["time_(s)"]}, {})
+    assert list(found.columns) == ["Left X", "time", "y", "y-2"]
+    assert found.numbers("Left X", blank=math.nan) == pytest.approx([1.5, math.nan], nan_ok=True)
+
+
+def test_a_workbook_is_read_from_the_sheet_that_has_the_header(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    book.active.append(["notes"])
+    sheet = book.create_sheet()
+    for row in [["Rat 3"], [], ["Onset", "Label", "Duration"], [1.125, "нажатие", None], [2, 7, 0.5]]:
+        sheet.append(row)
+    book.save(tmp_path / "e.xlsx")
+    assert read_events(tmp_path / "e.xlsx") == [Event(1.125, "нажатие"), Event(2, "7", 0.5)]
+    (tmp_path / "e.xlsx").write_text("onset,label")
+    with pytest.raises(InputError, match="as a workbook"):
+        read_events(tmp_path / "e.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("label", "encoding"), [("нажатие", "cp1251"), ("レバー", "cp932"), ("按压", "gbk"), ("Größe", "cp1252")]
+)
+def test_only_a_code_page_that_is_not_western_draws_a_warning(table, label, encoding):
+    warnings = []
+    read_events(table(f"onset,label\n1,{label}\n", encoding), warnings)
+    assert ["line 2 looks like another script" in warning for warning in warnings] == [True] * (encoding != "cp1252")

@@ -31,6 +31,7 @@ for command in (
     latency.latency,
     report.report,
     recordings.info,
+    recordings.export,
     simulation.simulate,
     simulation.bench,
 ):

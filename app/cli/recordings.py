@@ -1,10 +1,15 @@
-"""Commands that look at a recording."""
+"""Commands that look at or convert a recording."""
 
 from collections import Counter
 from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
 
-from brainswitch.cli.options import AsJson, EventTable, RecordingPath, Unit
-from brainswitch.cli.output import finish, warn
+from typer import Argument, Option
+
+from brainswitch.cli.options import AsJson, EventTable, Force, RecordingPath, Unit
+from brainswitch.cli.output import finish, progress_bar, warn
+from brainswitch.core.errors import BrainswitchError
 
 
 def info(path: RecordingPath, events: EventTable = None, unit: Unit = None, as_json: AsJson = False) -> None:
@@ -32,5 +37,57 @@ def info(path: RecordingPath, events: EventTable = None, unit: Unit = None, as_j
             *(f"  {name:{width}} {sd_uv:10.1f} uV" for name, sd_uv in channels),
             f"{labels.total()} events" + ":" * bool(labels),
             *(f"  {label:{width}} {count:10}" for label, count in labels.most_common()),
+        ],
+    )
+
+
+def export(
+    path: RecordingPath,
+    out: Annotated[Path, Argument(metavar="OUT", help="NAME.edf, NAME.bdf, NAME.nwb, or NAME for a BIDS folder.")],
+    stated_format: Annotated[
+        str | None, Option("--format", metavar="FORMAT", help="edf, bdf, nwb or bids. By default, as OUT ends.")
+    ] = None,
+    events: EventTable = None,
+    unit: Unit = None,
+    subject: Annotated[str, Option(metavar="NAME", help="The subject, for BIDS.")] = "01",
+    task: Annotated[str, Option(metavar="NAME", help="The task, for BIDS.")] = "pedal",
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write a recording and its events as EDF+, BDF+, NWB or BIDS."""
+    from brainswitch.drivers.files import read
+    from brainswitch.drivers.files.export import formats
+    from brainswitch.session.stopping import Stop, signals_request
+
+    kind = formats.choose_format(out, stated_format)
+    formats.check_output(out, kind, [path, events or path], force=force)
+    recording = read(path, events, unit=unit)
+    warn(recording.warnings)
+    stop = Stop()
+    with progress_bar() as show, signals_request(stop):  # so that no signal leaves the draft behind
+
+        def progress(stage: str, fraction: float) -> None:
+            if stop.requested:
+                raise BrainswitchError(f"Stopped before the end, so {out} was not written. Run the command again.")
+            show(stage, fraction)
+
+        written = formats.export(recording, out, kind, subject, task, progress)
+    warn(written.warnings)
+    steps_uv = dict(zip(recording.channel_names, written.steps_uv, strict=True))
+    finish(
+        as_json,
+        {
+            "path": str(out),
+            "format": kind,
+            "rate": recording.rate,
+            "samples": written.samples,
+            "channels": [{"name": name, "step_uv": step_uv} for name, step_uv in steps_uv.items()],
+            "step_uv": max(written.steps_uv),
+            "events": len(recording.events),
+            "warnings": recording.warnings + written.warnings,
+        },
+        [
+            f"Wrote {out}: {len(steps_uv)} channels, {written.samples} samples, {len(recording.events)} events.",
+            f"Every value is within one quantisation step of the original: at most {max(written.steps_uv):.3g} uV.",
         ],
     )

@@ -1,0 +1,1 @@
+"""Writing a recording as EDF+, BDF+, NWB or BIDS, in pieces."""

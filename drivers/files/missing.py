@@ -26,7 +26,7 @@ def hold_missing(recording: Recording) -> Recording:
         else:
             earliest = block[present.argmax(axis=0), range(channels)]
             first = np.where(np.isnan(first) & present.any(axis=0), earliest, first)
-            last, in_gap = _held(block, last)[-1].copy(), ~present.any(axis=1)
+            last, in_gap = _held(block, last)[-1].copy(), np.asarray(~present.any(axis=1))
             missing += (~present).sum(axis=0)
         gap_edges += (start + np.flatnonzero(np.diff(in_gap, prepend=len(gap_edges) % 2))).tolist()
     if not missing.any():

@@ -1,6 +1,5 @@
 """Recordings that MNE reads."""
 
-import warnings as python_warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,25 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from brainswitch.core.errors import InputError
 from brainswitch.core.extras import require
 from brainswitch.core.recording import Event, Floats, Recording
 from brainswitch.drivers.files.channels import amplitude_warnings
-from brainswitch.drivers.files.errors import damaged, reading
+from brainswitch.drivers.files.errors import damaged
+from brainswitch.drivers.files.library_errors import library_reading
 
 
 @contextmanager
 def quiet_mne(path: Path) -> Iterator[ModuleType]:
     """MNE, with nothing printed, and whatever it raises put down to the file."""
     mne = require("mne", "formats", f"Reading {path}")
-    try:
-        with reading(path), mne.use_log_level("error"), python_warnings.catch_warnings():
-            python_warnings.simplefilter("ignore")
-            yield mne
-    except InputError:
-        raise
-    except Exception as error:
-        raise damaged(path, f'MNE says "{" ".join(str(error).split())[:300]}"') from error
+    with library_reading(path), mne.use_log_level("error"):
+        yield mne
 
 
 def from_raw(path: Path, raw: Any, uv_per_value: Sequence[float], warnings: list[str]) -> Recording:

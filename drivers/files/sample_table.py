@@ -3,13 +3,14 @@
 import math
 import re
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Floats, Recording
-from brainswitch.drivers.files.channels import amplitude_warnings, unique_names, unit_scales, uv_per_unit
+from brainswitch.drivers.files.channels import amplitude_warnings, listed, unique_names, unit_scales, uv_per_unit
 from brainswitch.drivers.files.table import BLANKS, MAX_TITLE_ROWS, SEPARATOR_LINE, SEPARATORS, Table, _rows
 from brainswitch.drivers.files.text import read_text
 
@@ -29,6 +30,9 @@ def read_sample_table(path: Path, stated_uv_per_unit: float | None, stated_rate_
     marks = [column for column, heading in headings.items() if EVENT_HEADING.fullmatch(heading)]
     counters = [column for column, heading in headings.items() if COUNTER_HEADING.fullmatch(heading)]
     channels = [column for column in headings if column not in times + marks + counters]
+    if remarks := [column for column in channels if not any(map(NUMERIC.fullmatch, table.texts(column)))]:
+        warnings.append(f"Left out columns that hold no numbers: {listed(remarks)}.")
+        channels = [column for column in channels if column not in remarks]
     if not channels:
         raise InputError(f"{path} has no column of samples. If it is a table of events, give it with --events.")
     if not (times or stated_rate_hz):
@@ -51,6 +55,9 @@ def _table(path: Path, warnings: list[str]) -> tuple[Table, dict[str, str]]:
     separator, skipped = _find_header(path, lines)
     (_, header), *rows = _rows(str(path), "\n".join(lines[skipped:]), separator, skipped)
     rows = [row for row in rows if row[1] != header]
+    if rows and _are_units(rows[0][1]):
+        units = [cell.strip("()[]") for cell in rows.pop(0)[1]]
+        header = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(header, units, fillvalue="")]
     for number, cells in rows:
         if len(cells) > len(header):
             raise InputError(
@@ -70,6 +77,8 @@ def _find_header(path: Path, lines: list[str]) -> tuple[str, int]:
             names, names_index = list[str](), 0
             for index, line in enumerate(lines[: MAX_TITLE_ROWS + 2]):
                 cells = [text for cell in line.split(separator) if (text := cell.strip().strip('"'))]
+                if names and _are_units(cells):
+                    continue
                 numbers = sum(bool(NUMERIC.fullmatch(cell)) or cell.lower() in BLANKS for cell in cells)
                 has_time = any(TIME.fullmatch(cell.casefold()) for cell in cells)
                 if cells and (has_time or not (NUMERIC.fullmatch(cells[0]) or 2 * numbers > len(cells))):
@@ -77,6 +86,11 @@ def _find_header(path: Path, lines: list[str]) -> tuple[str, int]:
                 elif min(len(names), len(cells)) >= least_columns:
                     return separator, names_index
     raise InputError(f"{path} has no row of channel names with rows of numbers under it. Add a header such as time,C3.")
+
+
+def _are_units(cells: list[str]) -> bool:
+    units = [cell.strip("()[]") for cell in cells if cell]
+    return all(uv_per_unit(unit) or TIME.fullmatch(f"time {unit.casefold()}") for unit in units)
 
 
 def _name_and_unit(heading: str) -> tuple[str, str]:

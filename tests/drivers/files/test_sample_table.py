@@ -17,6 +17,7 @@ def table(tmp_path, text, encoding="utf-8"):
     [
         ("time,C3 (uV),C4 (mV)\n0,1.5,0.002\n0.004,-2,0.004\n", "utf-8"),
         ('sep=;\r\n"Time (s)";C3 [µV];C4_mV\r\n0;1,5;0,002\r\n0,004;-2;0,004\r\n;;\r\n', "utf-8-sig"),
+        ("time,C3,C4,Remarks\nms,uV,mV\n0,1.5,0.002,checked\n4,-2,0.004\n", "utf-8"),
         ("Rat 12, day 3\n\n\ttime_ms\tC3 (uV)\tC4 (mV)\n0\t8\t1.5\t2e-3\n1\t12\t-2\t4e-3", "utf-16"),
     ],
 )

@@ -1,5 +1,6 @@
 """NWB: one ElectricalSeries, and a table of events."""
 
+import re
 from datetime import UTC, datetime
 from pathlib import Path
 from uuid import uuid4
@@ -39,11 +40,16 @@ def write_nwb(recording: Recording, path: Path) -> Written:
         nwb.add_time_intervals(pynwb.epoch.TimeIntervals(name="events", description="All events", columns=vectors))
 
     written, start = Written(recording.samples, [0.0] * channels), 0
-    with pynwb.NWBHDF5IO(path, "w") as file:
-        file.write(nwb)
-        for block in float32_blocks(recording, written):
-            data.dataset[start : start + len(block)] = block
-            start += len(block)
+    try:
+        with pynwb.NWBHDF5IO(path, "w") as file:
+            file.write(nwb)
+            for block in float32_blocks(recording, written):
+                data.dataset[start : start + len(block)] = block
+                start += len(block)
+    except RuntimeError as error:  # how HDF5 reports a full disk when it closes
+        if not (number := re.search(r"errno = (\d+)", str(error))):
+            raise
+        raise OSError(int(number[1]), str(error)) from error
     return written
 
 

@@ -56,7 +56,7 @@ def _table(path: Path, warnings: list[str]) -> tuple[Table, dict[str, str]]:
     (_, header), *rows = _rows(str(path), "\n".join(lines[skipped:]), separator, skipped)
     rows = [row for row in rows if row[1] != header]
     if rows and _are_units(rows[0][1]):
-        units = [cell.strip("()[]") for cell in rows.pop(0)[1]]
+        units = [cell.strip("()[]-") for cell in rows.pop(0)[1]]
         header = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(header, units, fillvalue="")]
     for number, cells in rows:
         if len(cells) > len(header):
@@ -89,7 +89,7 @@ def _find_header(path: Path, lines: list[str]) -> tuple[str, int]:
 
 
 def _are_units(cells: list[str]) -> bool:
-    units = [cell.strip("()[]") for cell in cells if cell]
+    units = [unit for cell in cells if (unit := cell.strip("()[]-"))]
     return all(uv_per_unit(unit) or TIME.fullmatch(f"time {unit.casefold()}") for unit in units)
 
 

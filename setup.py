@@ -16,6 +16,7 @@ setup(
     packages=[*FOLDERS, *(f"{name}.{child}" for name, folder in FOLDERS.items() for child in find_packages(folder))],
     package_data={
         "brainswitch": ["py.typed"],
+        "brainswitch.console": ["pages/*.*", "pages/uplot/*"],
         "brainswitch.report": ["page.html"],
         "brainswitch.hil": ["scenarios/*.toml"],
         "brainswitch.c_src": ["**/*.[ch]", "**/*.ld"],

@@ -1,6 +1,7 @@
 """The whole experiment on a simulated rig, through the real drivers and faster than real time."""
 
 import itertools
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -18,14 +19,17 @@ from brainswitch.hil.stage import Stage
 from brainswitch.hil.world import World
 from brainswitch.report import plots
 from brainswitch.report.run import run_model
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.runner import Plan, Running, run_session
 from brainswitch.session.summary import Summary
 
 TRAINING_S, CLOSED_LOOP_S = 720, 300
+LEAST_WATCHED_S = 1.0  # less leaves nothing to plot
 RIG = Scenario.model_validate({"amplifier": {"driver": "intan"}, "io": {"driver": "brainswitch", "sensor_pin": 4}})
 LAST_PELLET_S = 1.0  # time for it to fall
+PACE_S = 0.02
 
 Progress = Callable[[str, float], None]
+Attach = Callable[[Running], None]
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,8 @@ class Demo:
     plot: Path
 
 
-def run_demo(folder: Path | None, force: bool, progress: Progress) -> Demo:
+def run_demo(folder: Path | None, force: bool, progress: Progress, console: Attach | None = None) -> Demo:
+    """With a `console`, the closed loop keeps to real time, and may be stopped early."""
     folder = folder or _unused_folder()
     training_folder, loop_folder = folder / "training", folder / "closed-loop"
     model_path, plot_path = folder / "rat.model", folder / "closed-loop.png"
@@ -59,7 +64,7 @@ def run_demo(folder: Path | None, force: bool, progress: Progress) -> Demo:
         model.save(model_path, force=force)
 
         plan = Plan(rig, loop_folder, model, seconds=CLOSED_LOOP_S, force=force)
-        closed_loop = _simulate(plan, world, _span(progress, "closed loop", 0.75, 0.95))
+        closed_loop = _simulate(plan, world, _span(progress, "closed loop", 0.75, 0.95), console)
 
     progress("plotting", 0.95)
     (run,), _ = run_model(model, read(loop_folder), against_pedals=True)
@@ -68,15 +73,22 @@ def run_demo(folder: Path | None, force: bool, progress: Progress) -> Demo:
     return Demo(folder, training, model, closed_loop, stage.pellets - delivered_in_training, plot_path)
 
 
-def _simulate(plan: Plan, world: World, progress: Callable[[float], None]) -> Summary:
+def _simulate(plan: Plan, world: World, progress: Callable[[float], None], console: Attach | None = None) -> Summary:
     assert plan.seconds
     for percent in range(100):
         world.at(world.now_s() + plan.seconds * percent / 100, partial(progress, percent / 100))
-    summary = run_session(plan, world)
-    if summary.error or summary.duration_s < plan.seconds:
+    if console:
+        _keep_pace(world, time.monotonic() - world.now_s())
+    summary = run_session(plan, world, attach=console)
+    if summary.error or summary.duration_s < (LEAST_WATCHED_S if console else plan.seconds):
         raise RigError(summary.error or f"The demo was stopped. What it had recorded is in {plan.folder}.")
     world.run_for(LAST_PELLET_S)
     return summary
+
+
+def _keep_pace(world: World, origin_s: float) -> None:
+    time.sleep(max(origin_s + world.now_s() - time.monotonic(), 0))
+    world.at(world.now_s() + PACE_S, partial(_keep_pace, world, origin_s))
 
 
 def _span(progress: Progress, stage: str, start: float, end: float) -> Callable[[float], None]:

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object on stdout, and nothing else there.")]
 Force = Annotated[bool, Option("--force", help="Replace the output if it exists.")]
+WithConsole = Annotated[bool, Option("--console", help="Watch and steer the session from a local web page.")]
 RigPath = Annotated[Path, Argument(metavar="RIG", help="The rig file (TOML).")]
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A file written by calibrate.")]
 RecordingPath = Annotated[Path, Argument(metavar="REC", help="A session folder or a recording file.")]

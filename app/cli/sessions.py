@@ -1,6 +1,6 @@
 """Commands that run a rig."""
 
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from brainswitch.cli.adapt import Forgetting
-from brainswitch.cli.options import AsJson, Force, ModelPath, RigPath, Seconds, SessionFolder
+from brainswitch.cli.options import AsJson, Force, ModelPath, RigPath, Seconds, SessionFolder, WithConsole
 from brainswitch.cli.output import finish, print_error
-from brainswitch.cli.status import StatusLine
+from brainswitch.cli.status import StatusLine, open_console
 from brainswitch.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,10 +18,15 @@ if TYPE_CHECKING:
 
 
 def record(
-    rig: RigPath, out: SessionFolder, seconds: Seconds = None, force: Force = False, as_json: AsJson = False
+    rig: RigPath,
+    out: SessionFolder,
+    seconds: Seconds = None,
+    console: WithConsole = False,
+    force: Force = False,
+    as_json: AsJson = False,
 ) -> None:
     """Record a training session: the pedal fires the dispenser."""
-    summary = _run(rig, None, out, open_loop=False, seconds=seconds, force=force)
+    summary = _run(rig, None, out, console, open_loop=False, seconds=seconds, force=force)
     calibrate = ["calibrate", out, "--event", "press", "--out", f"{out}.model"]
     _conclude(summary, as_json, calibrate if summary.presses else ["info", out])
 
@@ -35,6 +40,7 @@ def run(
     adapt: Annotated[bool, Option("--adapt", help="Keep learning from the presses.")] = False,
     forgetting: Forgetting = None,
     seconds: Seconds = None,
+    console: WithConsole = False,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
@@ -46,7 +52,15 @@ def run(
 
         forgetting = FORGETTING
     summary = _run(
-        rig, model, out, open_loop=open_loop, seconds=seconds, force=force, readjust_s=readjust, forgetting=forgetting
+        rig,
+        model,
+        out,
+        console,
+        open_loop=open_loop,
+        seconds=seconds,
+        force=force,
+        readjust_s=readjust,
+        forgetting=forgetting,
     )
     _conclude(summary, as_json, ["replay", model, out])
 
@@ -83,14 +97,14 @@ def _latency_text(summary: "Summary") -> list[str]:
     ]
 
 
-def _run(rig: Path, model: Path | None, out: Path, **options: Any) -> "Summary":
+def _run(rig: Path, model: Path | None, out: Path, console: bool, **options: Any) -> "Summary":
     from brainswitch.core.model import load_model
     from brainswitch.rig import load_rig
     from brainswitch.session.runner import Plan, run_session
 
     plan = Plan(load_rig(rig), out, load_model(model) if model else None, **options)
-    with closing(StatusLine()) as status:
-        return run_session(plan, tell=status.tell, watch=status.watch)
+    with closing(StatusLine()) as status, open_console() if console else nullcontext() as attach:
+        return run_session(plan, tell=status.tell, watch=status.watch, attach=attach)
 
 
 def _conclude(summary: "Summary", as_json: bool, next_command: list[Any]) -> None:

@@ -1,15 +1,17 @@
 """Commands that need no hardware."""
 
 import sys
+from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from brainswitch.cli.options import AsJson, Force
+from brainswitch.cli.options import AsJson, Force, WithConsole
 from brainswitch.cli.output import finish, progress_bar, tell
 from brainswitch.cli.sessions import summary_json, summary_text
+from brainswitch.cli.status import open_console
 from brainswitch.core.errors import InputError
 from brainswitch.core.storage import check_target, write_file
 
@@ -20,14 +22,15 @@ Seed = Annotated[int | None, Option(metavar="N", min=0, help="In place of the sc
 
 def demo(
     out: Annotated[Path | None, Option(metavar="DIR", help="By default, a new brainswitch-demo folder here.")] = None,
+    console: WithConsole = False,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Train, calibrate and close the loop on a simulated rig, in under a minute."""
     from brainswitch.demo import run_demo
 
-    with progress_bar() as progress:
-        result = run_demo(out, force, progress)
+    with progress_bar() as progress, open_console() if console else nullcontext() as attach:
+        result = run_demo(out, force, progress, attach)
     notes = result.model.notes
     finish(
         as_json,

@@ -1,18 +1,44 @@
-"""One live line under a session's messages, drawn by a thread of its own."""
+"""What the operator watches: a live line under a session's messages, and the way to the console."""
 
+import os
 import shutil
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from brainswitch.cli.output import tell
 
 if TYPE_CHECKING:
     from brainswitch.session.journal import Journal
+    from brainswitch.session.runner import Running
 
 REDRAW_S = 0.5
 SLOW_DISK_S = 2.0
+
+
+@contextmanager
+def open_console() -> Iterator[Callable[["Running"], None]]:
+    """Yields a session's `attach`, which gives the address once there is something to see."""
+    from brainswitch.console.host import Console
+
+    with Console() as console:
+
+        def attach(session: "Running") -> None:
+            console.attach(session)
+            tell(f"Console: {console.url}")
+            if _on_a_desktop_terminal():
+                import webbrowser
+
+                threading.Thread(target=webbrowser.open, args=(console.url,), name="browser", daemon=True).start()
+
+        yield attach
+
+
+def _on_a_desktop_terminal() -> bool:
+    has_screen = sys.platform in ("darwin", "win32") or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+    return has_screen and sys.stderr.isatty() and "SSH_CONNECTION" not in os.environ
 
 
 def status_text(journal: "Journal") -> str:
@@ -26,7 +52,7 @@ def status_text(journal: "Journal") -> str:
 
 
 class StatusLine:
-    """Draws only on a terminal."""
+    """Draws from a thread of its own, and only on a terminal."""
 
     def __init__(self) -> None:
         self._closing, self._drawing = threading.Event(), threading.Lock()

@@ -2,7 +2,7 @@
 
 import queue
 import threading
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,6 +20,7 @@ from brainswitch.session.timing import Timings
 MAX_LISTED_FAULTS = 10_000  # in the summary; events.tsv has them all
 MAX_UNTOLD = 1000
 LAST_WORDS_S = 2.0
+MAX_TAPPED = 10_000
 
 SLOW_DISK = Fault(
     "slow-disk",
@@ -35,6 +36,15 @@ class FaultRecord:
     message: str
 
 
+class Tap:
+    """What has come since a display last emptied it. If it does not, the oldest goes."""
+
+    def __init__(self) -> None:
+        self.blocks: deque[Block] = deque(maxlen=MAX_TAPPED)
+        self.scores_q16: deque[NDArray[np.int32]] = deque(maxlen=MAX_TAPPED)  # each is hops x outputs
+        self.events: deque[tuple[int, str, str]] = deque(maxlen=MAX_TAPPED)  # sample, label, detail
+
+
 class Journal:
     def __init__(
         self, stream: StreamInfo, writer: SessionWriter, publisher: Publisher, tell: Callable[[str], None]
@@ -45,6 +55,7 @@ class Journal:
         self.counts: Counter[str] = Counter()  # of events, by label
         self.faults: list[FaultRecord] = []
         self.timings = Timings()
+        self.tap: Tap | None = None
         self._newest = np.zeros((1, len(stream.channel_names)), np.float32)
         self._dropping = False
         # A terminal can block for ever (Ctrl-S, a stalled ssh link), so a thread does the telling.
@@ -66,12 +77,16 @@ class Journal:
         self.samples += len(block.counts)
         if block.filled:
             self.lost_samples += len(block.counts)
+        if self.tap:
+            self.tap.blocks.append(block)
         return block
 
     def event(self, sample: int, label: str, detail: str = "", duration_samples: int = 0) -> None:
         self.counts[label] += 1
         self.writer.event(sample, label, detail, duration_samples)
         self._publisher.post(sample, label, detail, duration_samples=duration_samples)
+        if self.tap:
+            self.tap.events.append((sample, label, detail))
 
     def publish(self) -> None:
         """Send out the events so far. The loop does so last in each turn, so that no pulse waits for it."""

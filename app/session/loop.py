@@ -44,7 +44,7 @@ class Loop:
         self._unmonitored: list[Block] = []
         self._warm_hop_samples = 0  # 0 without warming up
         self._sweep_at_s = 0.0
-        self.between_turns: Callable[[], None] = lambda: None
+        self.between_turns: list[Callable[[], None]] = []  # none may wait
         if switch:
             self._timings.deadline_s = switch.hop_samples / journal.rate_hz
         devices.driver_clock.idle = self._idle
@@ -59,9 +59,15 @@ class Loop:
                 for link, _ in self._servers:
                     if not link.up and self._clock.now_s() >= link.retry_at_s:
                         link.reconnect()
-                self.between_turns()
+                for step in self.between_turns:
+                    step()
                 if self._timings.woke_s >= self._sweep_at_s:
                     self._sweep()
+
+    @property
+    def about_to_decide(self) -> bool:
+        """Work that can wait a turn should."""
+        return self._decides_in(1)
 
     def _sweep(self) -> None:
         """With the collector off, free the cycles made since the last sweep: a few objects, between two turns."""
@@ -135,7 +141,7 @@ class Loop:
             self._switch.feed(stored, self._journal)
         self._heard_s = self._clock.now_s()
         self._unmonitored.append(block)
-        if len(self._unmonitored) > 1 or not self._decides_in(1):  # the monitor must not hold up a deciding sample
+        if len(self._unmonitored) > 1 or not self.about_to_decide:  # the monitor must not hold up a deciding sample
             while self._unmonitored:
                 self.monitor.take(self._unmonitored.pop(0))
 

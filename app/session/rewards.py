@@ -21,10 +21,11 @@ class RewardPolicy:
         self._now_s = acquisition.clock.now_s
         self._last_s = -math.inf
         self.given = 0
+        self.armed = True
         self.gives_way = False  # set if the loop has real-time priority
 
     def request(self, line: int, cause: str, cause_sample: int, doubt: str = "") -> tuple[float, ...]:
-        """Reward a press or a detection, or record why not. Lines past the last dispenser share it.
+        """Reward a press, a detection or the operator's wish, or record why not. Lines past the last dispenser share it.
 
         Returns when the command's write began and ended, if there was one.
         """
@@ -51,6 +52,8 @@ class RewardPolicy:
         return allowed_s, written_s
 
     def _objection(self, dispenser: int, cause_sample: int) -> str:
+        if not self.armed:
+            return "rewards are disarmed"
         if self.given >= self._limits.max_count:
             return "max_count is reached"
         if self._now_s() - self._last_s < self._limits.min_interval_s:

@@ -64,15 +64,29 @@ class Plan:
         return "training" if self.model is None else "open loop" if self.open_loop else "closed loop"
 
 
+@dataclass(frozen=True)
+class Running:
+    """A session's parts, for use on the loop's thread only."""
+
+    plan: Plan
+    devices: Devices
+    journal: Journal
+    loop: Loop
+    switch: LiveSwitch | None
+    rewards: RewardPolicy
+
+
 def run_session(
     plan: Plan,
     clock: Clock | None = None,
     tell: Callable[[str], None] = lambda _: None,
     watch: Callable[[Journal], None] = lambda _: None,
+    attach: Callable[[Running], None] | None = None,
 ) -> Summary:
     """Raises if the session cannot start. A failure after that is the summary's `error`.
 
     `watch` is handed the journal before the loop starts. Other threads may read its counts, faults and timings.
+    `attach` is handed all the parts, and may add to `loop.between_turns`.
     """
     check_session_target(plan.folder, plan.force)
     devices = Devices(plan.rig, clock or SystemClock())
@@ -92,14 +106,19 @@ def run_session(
         on_exit.callback(journal.close)
         _announce(plan, devices, journal)
         watch(journal)
-        summary, failure = _run(plan, devices, journal, switch, on_exit)
+        summary, failure = _run(plan, devices, journal, switch, on_exit, attach)
         journal.writer.note("clocks", devices.clock_figures())
         journal.writer.note("summary", asdict(summary))
     return summary.ended_by(failure or journal.writer.error)
 
 
 def _run(
-    plan: Plan, devices: Devices, journal: Journal, switch: LiveSwitch | None, on_exit: ExitStack
+    plan: Plan,
+    devices: Devices,
+    journal: Journal,
+    switch: LiveSwitch | None,
+    on_exit: ExitStack,
+    attach: Callable[[Running], None] | None,
 ) -> tuple[Summary, BrainswitchError | None]:
     pedals = Pedals(devices, journal)
     loop = Loop(devices, journal, pedals, switch, plan.seconds)
@@ -111,7 +130,9 @@ def _run(
         lock_step = not isinstance(devices.clock, SystemClock)
         adaptation = Adaptation(journal, switch, plan.readjust_s, plan.forgetting, lock_step)
         on_exit.callback(adaptation.close)
-        loop.between_turns = adaptation.step
+        loop.between_turns.append(adaptation.step)
+    if attach:
+        attach(Running(plan, devices, journal, loop, switch, feeder.rewards))
     failure = None
     # A loop that never sleeps must not outrank the rest of the computer.
     paced = isinstance(devices.clock, SystemClock) and getattr(plan.rig.amplifier_settings, "speed", 1) <= 1

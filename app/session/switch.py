@@ -90,6 +90,8 @@ class LiveSwitch:
             journal.timings.decided(block.start + len(counts) - 1, detected_s, command_s)
             self.digest.update(scores_q16.tobytes())
             self._report_flaw(journal)
+            if journal.tap:
+                journal.tap.scores_q16.append(scores_q16.copy())
 
     def _schedule_changes(self) -> None:
         while self._successors:

@@ -1,0 +1,51 @@
+"""The socket between the loop and the server: pickles, each after its length. Both ends are this program."""
+
+import pickle
+import socket
+import struct
+from contextlib import suppress
+from typing import Any
+
+LENGTH = struct.Struct("<I")
+
+
+class Channel:
+    """Never waits. Raises OSError once the other end has gone."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        connection.setblocking(False)
+        self._connection = connection
+        self._unsent, self._unread = bytearray(), bytearray()
+
+    def flush(self) -> bool:
+        """Whether all that was sent has now left."""
+        with suppress(BlockingIOError):
+            while self._unsent:
+                del self._unsent[: self._connection.send(self._unsent)]
+        return not self._unsent
+
+    def send(self, message: object) -> None:
+        """Call it only after a true `flush`, and at most one message is ever held back."""
+        body = pickle.dumps(message)
+        self._unsent += LENGTH.pack(len(body)) + body
+        self.flush()
+
+    def receive(self) -> Any:
+        """The next whole message, or None."""
+        while True:
+            if len(self._unread) >= LENGTH.size:
+                end = LENGTH.size + LENGTH.unpack_from(self._unread)[0]
+                if len(self._unread) >= end:
+                    message = pickle.loads(self._unread[LENGTH.size : end])
+                    del self._unread[:end]
+                    return message
+            try:
+                more = self._connection.recv(65536)
+            except BlockingIOError:
+                return None
+            if not more:
+                raise ConnectionResetError
+            self._unread += more
+
+    def close(self) -> None:
+        self._connection.close()

@@ -1,0 +1,33 @@
+// Any page's link to the session.
+
+const POLL_MS = 100;
+const PATIENCE_S = 2;
+
+// Calls show(state, frames) with each answer, and trouble(text) with what is wrong, or "" if nothing is.
+export async function follow(show, trouble) {
+  for (let count = 0; ; await new Promise((wake) => setTimeout(wake, POLL_MS))) {
+    let answer;
+    try {
+      answer = await (await fetch(`state?since=${count}`, { signal: AbortSignal.timeout(1000 * PATIENCE_S) })).json();
+    } catch {
+      trouble("Connection lost. The rig may still be running: see its terminal, where Ctrl-C stops it.");
+      continue;
+    }
+    const { state, frames, silent_s } = answer;
+    count = answer.count;
+    if (state) show(state, frames);
+    if (state?.ended) return trouble("The session has ended. Its summary is in the terminal.");
+    if (!state) trouble("Waiting for the session to begin.");
+    else trouble(silent_s > PATIENCE_S ? `No word from the session for ${silent_s.toFixed(0)} s. See its terminal.` : "");
+  }
+}
+
+// Resolves to "" once the server has passed the action on, or to why it has not.
+export async function act(name, fields = {}) {
+  try {
+    const signal = AbortSignal.timeout(1000 * PATIENCE_S);
+    return await (await fetch(`actions/${name}`, { method: "POST", body: JSON.stringify(fields), signal })).text();
+  } catch {
+    return "The console did not answer. See the terminal.";
+  }
+}

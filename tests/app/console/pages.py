@@ -1,0 +1,63 @@
+"""What a page does, without a browser."""
+
+import json
+import threading
+import time
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
+from urllib.parse import urlsplit
+
+from brainswitch.rig import parse_rig
+from brainswitch.session.runner import Plan, run_session
+from brainswitch.settings_file import format_toml
+
+
+def ask(url, body=None, **headers):
+    """The response, with its `.text`."""
+    parts = urlsplit(url)
+    with closing(HTTPConnection(parts.netloc, timeout=30)) as connection:
+        connection.request("GET" if body is None else "POST", f"{parts.path}?{parts.query}", body, headers)
+        response = connection.getresponse()
+        response.text = response.read().decode()
+        return response
+
+
+def act(console, name, **fields):
+    assert ask(f"{console.url}actions/{name}", json.dumps(fields)).status == 202
+
+
+def state_when(console, condition):
+    give_up_s = time.monotonic() + 30
+    while not ((state := json.loads(ask(f"{console.url}state").text)["state"]) and condition(state)):
+        assert time.monotonic() < give_up_s, state
+    return state
+
+
+def run(rig, folder, attach, model=None, **options):
+    summary = run_session(Plan(parse_rig(format_toml(rig.tables)), folder, model, **options), rig.world, attach=attach)
+    rig.world.run_for(0.5)
+    return summary
+
+
+@contextmanager
+def in_background(rig, folder, console, model):
+    """A session at about the pace of real time, which ends with the block at the latest."""
+    leaving = threading.Event()
+
+    def attach(session):
+        def pace():
+            if leaving.wait(0.05):
+                session.devices.stop.request()
+            else:
+                rig.world.at(rig.world.now_s() + 0.05, pace)
+
+        console.attach(session)
+        pace()
+
+    thread = threading.Thread(target=run, args=(rig, folder, attach, model))
+    thread.start()
+    try:
+        yield thread
+    finally:
+        leaving.set()
+        thread.join()

@@ -1,0 +1,114 @@
+import os
+import signal
+from functools import partial
+
+import pytest
+
+from brainswitch.bench.scenarios import build_stage, load_scenario, rig_of
+from brainswitch.console import host
+from brainswitch.console.actions import Action
+from brainswitch.console.host import Console
+from brainswitch.console.view import running_figures
+from brainswitch.core.replay import replay
+from brainswitch.drivers.files import read, read_session_events
+from brainswitch.session.runner import Plan, run_session
+from tests.app.console.pages import act, ask, run, state_when
+from tests.app.rigs import SimulatedRig, details, eager_model
+
+
+@pytest.fixture
+def console(monkeypatch):
+    monkeypatch.setattr(host, "STALE_S", 60)  # a busy computer must not spoil an action
+    with Console() as console:
+        assert ask(console.url).status == 200
+        yield console
+
+
+def test_actions_are_stored_on_their_sample_and_obey_the_limits(world, console, tmp_path):
+    rig = SimulatedRig(world, presses_s=[3], max_count=2)
+    script = {1: "pellet", 1.5: "pellet", 2.5: "disarm", 3.5: "pellet", 4: "arm", 5: "pellet", 7: "pellet", 8: "stop"}
+    for time_s, name in script.items():
+        rig.at_signal_time(time_s, partial(act, console, name))
+    rig.at_signal_time(6, partial(act, console, "pellet", dispenser=2))
+    rig.at_signal_time(6.5, partial(act, console, "note", text='grooming, "µ"'))
+    summary = run(rig, tmp_path / "s", console.attach, seconds=20)
+
+    stored = [event for event in read_session_events(tmp_path / "s", []) if event.label == "action"]
+    assert [event.detail.split()[0] for event in stored] == list(script.values())
+    assert [event.onset_s for event in stored] == pytest.approx(list(script), abs=0.15)
+    assert details(tmp_path / "s", "refused") == [
+        "manual: min_interval_s has not passed",
+        "press: rewards are disarmed",
+        "manual: rewards are disarmed",
+        "manual: max_count is reached",
+    ]
+    assert details(tmp_path / "s", "declined") == ["pellet: The rig has no dispenser 2."]
+    assert details(tmp_path / "s", "note") == ['grooming, "µ"']
+    assert (len(rig.dispenser.pulses), summary.error) == (2, None)
+    assert summary.duration_s == pytest.approx(8, abs=0.15)
+
+
+def test_a_new_threshold_takes_effect_and_replays(world, console, tmp_path):
+    rig = SimulatedRig(world)
+    rig.at_signal_time(5, partial(act, console, "threshold", value=1000))
+    summary = run(rig, tmp_path / "s", console.attach, eager_model(), seconds=10)
+    detections_s = summary.outcomes[0].detections_s
+    assert len(detections_s) == 2
+    assert replay(eager_model(), read(tmp_path / "s")).outcomes[0].detections_s == detections_s
+
+
+def test_resume_lets_a_jammed_dispenser_try_again(console, tmp_path):
+    with build_stage(load_scenario("jam", None)) as stage:
+
+        def resume():
+            assert state_when(console, lambda state: state["alarms"])["alarms"][0]["id"] == "jam"
+            act(console, "resume")
+            act(console, "pellet")
+
+        def attach(session):
+            stage.begin()
+            console.attach(session)
+            stage.after(12.5, resume)
+
+        run_session(Plan(rig_of(stage), tmp_path / "s", seconds=16), stage.world, attach=attach)
+    assert len(stage.pulses) > 5  # which is all that it gets if left jammed
+
+
+def test_a_pellet_that_is_asked_for_too_long_ago_is_not_given(world, console, tmp_path, monkeypatch):
+    monkeypatch.setattr(host, "STALE_S", 0)
+    rig = SimulatedRig(world)
+    rig.at_signal_time(1, partial(act, console, "pellet"))
+    assert run(rig, tmp_path / "s", console.attach, seconds=2).rewards == 0
+    assert "too late" in details(tmp_path / "s", "declined")[0]
+
+
+@pytest.mark.parametrize(("how", "faults"), [("SIGKILL", ["console-crash"]), ("SIGSTOP", [])])
+def test_a_dead_or_frozen_server_costs_no_sample_and_no_reward(world, console, tmp_path, how, faults):
+    def strike():
+        os.kill(console.server.pid, getattr(signal, how))
+        os.waitid(os.P_PID, console.server.pid, os.WEXITED | os.WSTOPPED | os.WNOWAIT)
+
+    rig = SimulatedRig(world, presses_s=[2, 19])
+    rig.at_signal_time(1, strike)
+    summary = run(rig, tmp_path / "s", console.attach, seconds=20)  # long enough to fill the socket
+    assert (summary.samples, summary.lost_samples, summary.rewards, summary.error) == (5000, 0, 2, None)
+    assert [fault.id for fault in summary.faults] == faults
+
+
+def test_a_host_can_choose_the_page_and_add_state_and_actions(world, tmp_path):
+    rig, seen = SimulatedRig(world), []
+    with Console("icon.svg", lambda: {"seen": len(seen)}, {Skip: lambda _, action: seen.append(action)}) as console:
+        assert ask(console.url).text.startswith("<svg")
+        rig.at_signal_time(1, partial(act, console, "skip"))
+        run(rig, tmp_path / "s", console.attach, seconds=2)
+        state_when(console, lambda state: state["extra"] == {"seen": 1})
+    assert details(tmp_path / "s", "action") == ["skip"]
+
+
+class Skip(Action):
+    name = "skip"
+
+
+def test_running_figures_wait_for_a_match_that_may_yet_come():
+    assert running_figures([10.1, 20, 59.8], [10, 30, 40], 60, 0.5) == {"tpr": 1 / 3, "ppv": 0.5, "fp_per_min": 1}
+    assert running_figures([], [59.8], 60, 0.5) == {"tpr": None, "ppv": None, "fp_per_min": 0}

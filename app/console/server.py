@@ -61,12 +61,10 @@ class Server:
         await web.SockSite(runner, self._listener).start()
         with suppress(OSError):
             while True:
-                snapshot = self._channel.receive()
-                if snapshot:
+                if snapshot := self._channel.receive():
                     self._view.take(snapshot)
-                    continue
                 self._channel.flush()
-                await asyncio.sleep(LISTEN_EVERY_S)
+                await asyncio.sleep(0 if snapshot else LISTEN_EVERY_S)
         await asyncio.sleep(LINGER_S)
         await runner.cleanup()
 

@@ -25,7 +25,7 @@ class RewardPolicy:
         self.gives_way = False  # set if the loop has real-time priority
 
     def request(self, line: int, cause: str, cause_sample: int, doubt: str = "") -> tuple[float, ...]:
-        """Reward a press, a detection or the operator's wish, or record why not. Lines past the last dispenser share it.
+        """Give a reward, or record why not. Lines past the last dispenser share it.
 
         Returns when the command's write began and ended, if there was one.
         """

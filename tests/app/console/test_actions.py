@@ -4,13 +4,15 @@ from functools import partial
 
 import pytest
 
-from brainswitch.bench.scenarios import build_stage, load_scenario, rig_of
+from brainswitch.bench.scenarios import rig_of
 from brainswitch.console import host
 from brainswitch.console.actions import Action
 from brainswitch.console.host import Console
 from brainswitch.console.view import running_figures
 from brainswitch.core.replay import replay
 from brainswitch.drivers.files import read, read_session_events
+from brainswitch.hil.scenario import Scenario
+from brainswitch.hil.stage import Stage
 from brainswitch.session.runner import Plan, run_session
 from tests.app.console.pages import act, ask, run, state_when
 from tests.app.rigs import SimulatedRig, details, eager_model
@@ -58,20 +60,22 @@ def test_a_new_threshold_takes_effect_and_replays(world, console, tmp_path):
 
 
 def test_resume_lets_a_jammed_dispenser_try_again(console, tmp_path):
-    with build_stage(load_scenario("jam", None)) as stage:
+    def resume():
+        assert state_when(console, lambda state: state["alarms"])["alarms"][0]["id"] == "jam"
+        act(console, "resume")
 
-        def resume():
-            assert state_when(console, lambda state: state["alarms"])["alarms"][0]["id"] == "jam"
-            act(console, "resume")
-            act(console, "pellet")
+    def attach(session):
+        stage.begin()
+        console.attach(session)
+        for time_s in range(2, 11):  # lock-step would outrun the server, and snapshots would be dropped
+            stage.after(time_s, partial(state_when, console, lambda state, at_s=time_s: state["time_s"] > at_s - 1))
+        stage.after(11, resume)
 
-        def attach(session):
-            stage.begin()
-            console.attach(session)
-            stage.after(12.5, resume)
-
-        run_session(Plan(rig_of(stage), tmp_path / "s", seconds=16), stage.world, attach=attach)
-    assert len(stage.pulses) > 5  # which is all that it gets if left jammed
+    tables = {"io": {"driver": "brainswitch", "sensor_pin": 4}, "subject": {"presses_s": [1, 4, 7, 10, 12]}}
+    with Stage(Scenario.model_validate(tables)) as stage:
+        stage.dispensers[0].jammed = True
+        summary = run_session(Plan(rig_of(stage), tmp_path / "s", seconds=13), stage.world, attach=attach)
+    assert (len(stage.pulses), summary.refused) == (4, 1)
 
 
 def test_a_pellet_that_is_asked_for_too_long_ago_is_not_given(world, console, tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from brainswitch.cli.options import AsJson, EventTable, Force, ModelPath, RecordingPath, Unit
+from brainswitch.cli.options import AsJson, EventTable, Force, ModelPath, Rate, RecordingPath, Unit
 from brainswitch.cli.output import finish, progress_bar, warn
 from brainswitch.core.errors import InputError
 
@@ -39,6 +39,7 @@ def calibrate(
     hop: Annotated[float | None, Option(metavar="S", help="Decide this often, if not every 0.04 s.")] = None,
     events: EventTable = None,
     unit: Unit = None,
+    rate: Rate = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
@@ -53,7 +54,7 @@ def calibrate(
         raise InputError("--events holds the times of one recording. Give one recording with it.")
     if out.exists() and any(path.exists() and out.samefile(path) for path in [*paths, events or paths[0]]):
         raise InputError(f"{out} is one of the inputs, and the model would replace it. Choose another --out.")
-    recordings = [read(path, events, unit=unit) for path in paths]
+    recordings = [read(path, events, unit=unit, rate=rate) for path in paths]
     with progress_bar() as progress:
         model = calibration.calibrate(
             recordings,
@@ -96,6 +97,7 @@ def replay(
     ] = None,
     events: EventTable = None,
     unit: Unit = None,
+    rate: Rate = None,
     block: Annotated[int | None, Option(metavar="N", help="Samples a push. The result is the same.")] = None,
     target: Annotated[Target, Option(help="stm32f405 runs that board's machine code, emulated.")] = Target.HOST,
     as_json: AsJson = False,
@@ -107,7 +109,7 @@ def replay(
     from brainswitch.firmware_bridge.cortex_m4.engine import CortexM4Engine
     from brainswitch.firmware_bridge.cortex_m4.fit import check_fit
 
-    model, recording = bs.load_model(model_path), bs.read(path, events, unit=unit)
+    model, recording = bs.load_model(model_path), bs.read(path, events, unit=unit, rate=rate)
     warn(recording.warnings)
     engine = Engine
     if target is Target.STM32F405:

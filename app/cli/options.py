@@ -20,3 +20,4 @@ EventTable = Annotated[
 Unit = Annotated[
     str | None, Option("--unit", metavar="UNIT", help="uV, mV or V: for channels whose file names no known unit.")
 ]
+Rate = Annotated[float | None, Option("--rate", metavar="HZ", help="For a table of samples with no time column.")]

@@ -7,16 +7,18 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from brainswitch.cli.options import AsJson, EventTable, Force, RecordingPath, Unit
+from brainswitch.cli.options import AsJson, EventTable, Force, Rate, RecordingPath, Unit
 from brainswitch.cli.output import finish, progress_bar, warn
 from brainswitch.core.errors import BrainswitchError
 
 
-def info(path: RecordingPath, events: EventTable = None, unit: Unit = None, as_json: AsJson = False) -> None:
+def info(
+    path: RecordingPath, events: EventTable = None, unit: Unit = None, rate: Rate = None, as_json: AsJson = False
+) -> None:
     """Show a recording's rate, channels and events."""
     from brainswitch.drivers.files import read
 
-    recording = read(path, events, unit=unit)
+    recording = read(path, events, unit=unit, rate=rate)
     warn(recording.warnings)
     channels = list(zip(recording.channel_names, recording.sd_uv().tolist(), strict=True))
     labels = Counter(event.label for event in recording.events)
@@ -49,6 +51,7 @@ def export(
     ] = None,
     events: EventTable = None,
     unit: Unit = None,
+    rate: Rate = None,
     subject: Annotated[str, Option(metavar="NAME", help="The subject, for BIDS.")] = "01",
     task: Annotated[str, Option(metavar="NAME", help="The task, for BIDS.")] = "pedal",
     force: Force = False,
@@ -61,7 +64,7 @@ def export(
 
     kind = formats.choose_format(out, stated_format)
     formats.check_output(out, kind, [path, events or path], force=force)
-    recording = read(path, events, unit=unit)
+    recording = read(path, events, unit=unit, rate=rate)
     warn(recording.warnings)
     stop = Stop()
     with progress_bar() as show, signals_request(stop):  # so that no signal leaves the draft behind

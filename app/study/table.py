@@ -4,7 +4,7 @@ import csv
 import io
 from dataclasses import astuple, dataclass, fields, replace
 
-from brainswitch.drivers.files.session_format import _cell
+from brainswitch.drivers.files.session_format import text_cell
 from brainswitch.study.jobs import Result
 from brainswitch.study.plan import Animal, Session
 
@@ -64,5 +64,5 @@ def table_csv(rows: list[Row]) -> bytes:
 
 def _shown(value: object) -> object:
     if isinstance(value, str):
-        return _cell(value)
+        return text_cell(value)
     return round(value, 4) if isinstance(value, float) else value

@@ -11,7 +11,7 @@ import numpy as np
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Floats, Recording
 from brainswitch.drivers.files.channels import amplitude_warnings, listed, unique_names, unit_scales, uv_per_unit
-from brainswitch.drivers.files.table import BLANKS, MAX_TITLE_ROWS, SEPARATOR_LINE, SEPARATORS, Table, _rows
+from brainswitch.drivers.files.table import BLANKS, MAX_TITLE_ROWS, SEPARATOR_LINE, SEPARATORS, Table, parse_rows
 from brainswitch.drivers.files.text import read_text
 
 TIME = re.compile(r"(?:time[ _]?stamps?|times?|t|seconds)(?:[\s_(\[]+(s|secs?|seconds|ms|[uμ]s)[)\]]?)?")
@@ -53,7 +53,7 @@ def _table(path: Path, warnings: list[str]) -> tuple[Table, dict[str, str]]:
     """The rows under the header, and each column's heading in lower case."""
     lines = read_text(path, warnings).split("\n")
     separator, skipped = _find_header(path, lines)
-    (_, header), *rows = _rows(str(path), "\n".join(lines[skipped:]), separator, skipped)
+    (_, header), *rows = parse_rows(str(path), "\n".join(lines[skipped:]), separator, skipped)
     rows = [row for row in rows if row[1] != header]
     if rows and _are_units(rows[0][1]):
         units = [cell.strip("()[]-") for cell in rows.pop(0)[1]]

@@ -84,7 +84,7 @@ def marker_line(number: int, event: SessionEvent) -> bytes:
 
 def event_line(event: SessionEvent, rate_hz: float) -> bytes:
     onset_s, duration_s = float(event.sample / rate_hz), float(event.duration_samples / rate_hz)
-    texts = f"{_cell(event.label)}\t{_cell(event.detail)}"
+    texts = f"{text_cell(event.label)}\t{text_cell(event.detail)}"
     return _encode(f"{onset_s!r}\t{duration_s!r}\t{event.sample}\t{texts}\n")
 
 
@@ -92,7 +92,7 @@ def cell_text(cell: str) -> str:
     return unquote(cell.removeprefix("'"))
 
 
-def _cell(text: str) -> str:
+def text_cell(text: str) -> str:
     """One line, no tab, and nothing that a spreadsheet would take for a formula or an opening quote."""
     text = re.sub(rf"{CONTROL}|%(?=[0-9A-Fa-f]{{2}})", lambda match: quote(match[0]), text)
     return "'" + text if re.match(r"""[=+\-@'"\s]""", text) else text

@@ -122,11 +122,11 @@ def _candidates(name: str, text: str, required: Mapping[str, Sequence[str]]) -> 
         for skipped, line in enumerate(lines[: MAX_TITLE_ROWS + 1]):
             cells = [cell.strip().strip('"') for cell in line.split(separator)]  # titles may misuse quotes
             if len(_columns(cells, required)) == len(required):
-                header, *rows = _rows(name, "\n".join(lines[skipped:]), separator, skipped)
+                header, *rows = parse_rows(name, "\n".join(lines[skipped:]), separator, skipped)
                 yield separator, header, rows
 
 
-def _rows(name: str, text: str, separator: str, skipped: int) -> Iterator[Row]:
+def parse_rows(name: str, text: str, separator: str, skipped: int) -> Iterator[Row]:
     """The rows that hold anything, without padding or empty cells at the end."""
     # Space after a closing quote is padding, which the strict parser would refuse.
     if separator != " ":

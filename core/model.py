@@ -15,10 +15,10 @@ from brainswitch.core.detector.engine import load_program
 from brainswitch.core.detector.program import Switch, compile_program
 from brainswitch.core.detector.readout import Head, Readout
 from brainswitch.core.errors import InputError
-from brainswitch.core.storage import write_file
 
 __all__ = ["Model", "Switch", "load_model"]
 
+KIND = "switch"
 RATE_TOLERANCE = 1e-3  # files round their rates; a band moves by no more than this
 
 
@@ -70,17 +70,17 @@ class Model:
         return [channel_names.index(name) for name in self.channel_names]
 
     def to_bytes(self) -> bytes:
-        return model_file.encode("switch", self)
+        return model_file.encode(KIND, self)
 
     def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
-        write_file(path, self.to_bytes(), force=force)
+        model_file.save(path, KIND, self, force=force)
 
 
 def load_model(path: str | PathLike[str]) -> Model:
-    return model_file.load(path, {"switch": _rebuild})
+    return model_file.load(path, {KIND: rebuild_model})
 
 
-def _rebuild(fields: dict[str, Any]) -> Model:
+def rebuild_model(fields: dict[str, Any]) -> Model:
     bank, design = fields["bank"], fields["bank"]["design"]
     neighbours = tuple(map(tuple, design["neighbours"]))
     design = BankDesign(**design | {"bands_hz": tuple(design["bands_hz"]), "neighbours": neighbours})

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from brainswitch.core.errors import InputError
+from brainswitch.core.storage import write_file
 
 MAGIC = b"brainswitch model\n"
 FORMAT_VERSION = 1
@@ -41,6 +42,10 @@ def encode(kind: str, model: Any) -> bytes:
     description = json.dumps({"kind": kind, "model": model}, default=describe).encode()
     body = PREFIX.pack(MAGIC, FORMAT_VERSION, len(description)) + description + arrays
     return body + hashlib.sha256(body).digest()
+
+
+def save(path: str | PathLike[str], kind: str, model: Any, *, force: bool) -> None:
+    write_file(path, encode(kind, model), force=force)
 
 
 def load(path: str | PathLike[str], builders: Mapping[str, Callable[[dict[str, Any]], ModelT]]) -> ModelT:

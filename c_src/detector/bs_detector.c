@@ -32,6 +32,7 @@ static size_t lay_out(bs_detector *d, const bs_model *m, int32_t *memory)
     d->window = carve(&a, m->window_pairs * BS_WIDEST_LANES);
     d->level = carve(&a, 4 * m->band_groups * m->stride);
     d->feature_pairs = carve(&a, 2 * m->band_groups * m->stride);
+    d->calm = carve(&a, m->h.hold_q11 ? m->h.bands * m->stride : 0);
     d->history = carve(&a, m->h.lags * m->factor_stride);
     d->factor_score = carve(&a, m->factor_stride);
     d->score_q16 = carve(&a, m->h.outputs);

@@ -49,8 +49,9 @@ struct bs_detector {
     int32_t *notch;                             /* [notches][4][stride] */
     int16_t *ring;                              /* [2 window_pairs + 1][stride]; last row repeats first */
     int32_t *window;                            /* [window_pairs][kernel's lanes] */
-    int32_t *history;                           /* [lags][factor_stride] */
-    int32_t *locked_hops;                       /* [outputs] */
+    int32_t *calm; /* [bands][stride] recent levels less their means, if bands can be held */
+    int32_t *history; /* [lags][factor_stride] */
+    int32_t *locked_hops; /* [outputs] */
 };
 
 /* Words of working memory that `model` needs. 64-byte alignment makes the SIMD kernels faster. */

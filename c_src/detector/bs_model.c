@@ -65,7 +65,7 @@ static bool shape_is_legal(const bs_header *h)
            within(h->lags, 1, BS_MAX_LAGS) && within(h->outputs, 0, BS_MAX_OUTPUTS) && h->settle_hops >= 0 &&
            h->window_hops >= 1 && h->flat_hops >= 1 &&
            within(h->neighbours, 0, h->average_q30 ? 0 : BS_MAX_NEIGHBOURS) && within(h->heads, 0, h->outputs) &&
-           all_within(h->reserved, WORDS_OF(h->reserved), 0, 0);
+           h->hold_q11 >= 0 && all_within(h->reserved, WORDS_OF(h->reserved), 0, 0);
 }
 
 static bool neighbours_are_bounded(const bs_model *m)

@@ -68,7 +68,8 @@ typedef struct {
     int32_t flat_hops;    /* a channel that does not move for this long is flat */
     int32_t neighbours;   /* channels in each one's local reference; 0 for none. Not with average_q30 */
     int32_t heads;
-    int32_t reserved[11]; /* zero; pads the header to 128 bytes, which keeps the rows aligned */
+    int32_t hold_q11;     /* a band is held while its feature passes this on most channels; 0 for never */
+    int32_t reserved[10]; /* zero; pads the header to 128 bytes, which keeps the rows aligned */
 } bs_header;
 
 typedef struct {

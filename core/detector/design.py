@@ -29,6 +29,7 @@ class BankDesign:
     cycles: float = 6
     wavelet: str = "meyer"
     clip_sd: float = 4
+    hold_sd: float = 0  # if set: a band that rises by this much on most channels at once, as in chewing, is held
 
 
 def decimation(rate_hz: float) -> int:

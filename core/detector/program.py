@@ -76,6 +76,7 @@ def _header(bank: Bank, readout: Readout) -> Table:
         "window_hops": bank.kernel_hops + readout.lags,
         "flat_hops": math.ceil(FLAT_AFTER_S / bank.hop_s),
         "neighbours": _neighbours(bank.design.neighbours).shape[1],
+        "hold_q11": round(bank.design.hold_sd * FEATURE_ONE),
         "heads": len(readout.heads),
     }
     return np.frombuffer(bytes(ffi.buffer(ffi.new("bs_header *", fields))), np.int32)

@@ -88,6 +88,15 @@ class Epochs:
         stream = np.concatenate([chunk @ plane for _, chunk in self._chunks()])
         return np.convolve(stream, lag / FEATURE_ONE)[: len(stream)]
 
+    def project_dense(self, coefficients: Floats) -> Floats:
+        """As `project`, for any lags x bands x channels weights on plain features."""
+        planes = coefficients.reshape(len(coefficients), -1).T.astype(np.float32)
+        by_lag = np.concatenate([chunk @ planes for _, chunk in self._chunks()])
+        scores = np.zeros(len(by_lag))
+        for lag, stream in enumerate(by_lag.T):
+            scores[lag:] += stream[: len(stream) - lag]
+        return scores / FEATURE_ONE
+
     def weights(self, coordinates: Filter) -> Filter:
         """The same filter as the detector applies it: to plain features, in every band."""
         lag, band, channel = (basis @ vector for basis, vector in zip(self.bases, coordinates, strict=True))

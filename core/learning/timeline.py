@@ -19,6 +19,17 @@ LEAST_EVENTS = 5
 Mask = NDArray[np.bool_]
 
 
+def usable_hops(recording: Recording, bank: Bank, lags: int) -> Mask:
+    """Those whose epoch touches neither a gap nor the start."""
+    settle_hops = bank.settle_hops + lags
+    usable = np.arange(recording.samples // bank.hop_samples) >= settle_hops
+    for gap in (event for event in recording.events if event.label == "gap"):
+        first = math.floor(gap.onset_s / bank.hop_s)
+        last = math.ceil((gap.onset_s + gap.duration_s) / bank.hop_s)
+        usable[max(first, 0) : max(last + settle_hops, 0)] = False
+    return usable
+
+
 @dataclass(frozen=True, eq=False)
 class Fold:
     held_out: slice
@@ -36,15 +47,10 @@ class Timeline:
 
     @classmethod
     def lay_out(cls, recordings: Sequence[Recording], label: str, bank: Bank, lags: int) -> Self:
-        settle_hops = bank.settle_hops + lags
         masks: list[Mask] = []
         events_s = []
         for recording in recordings:
-            usable = np.arange(recording.samples // bank.hop_samples) >= settle_hops
-            for gap in (event for event in recording.events if event.label == "gap"):
-                first = math.floor(gap.onset_s / bank.hop_s)
-                last = math.ceil((gap.onset_s + gap.duration_s) / bank.hop_s)
-                usable[max(first, 0) : max(last + settle_hops, 0)] = False
+            usable = usable_hops(recording, bank, lags)
             onsets_s = np.unique(recording.onsets_s(label)) - (bank.hop_samples - 1) / bank.rate_hz
             inside = np.isin(np.rint(onsets_s / bank.hop_s), np.flatnonzero(usable))
             events_s.append(onsets_s[inside] + sum(map(len, masks)) * bank.hop_s)
@@ -53,7 +59,7 @@ class Timeline:
         if len(timeline.events_s) < LEAST_EVENTS:
             raise InputError(
                 f'Too few "{label}" events: {len(timeline.events_s)} lie within the signal and over '
-                f"{settle_hops * bank.hop_s:.1f} s after its start or a gap, and calibration needs "
+                f"{(bank.settle_hops + lags) * bank.hop_s:.1f} s after its start or a gap, and calibration needs "
                 f"{LEAST_EVENTS}. Record more, ideally 50, or give several recordings."
             )
         if not all(fold.training[timeline.event_hops].any() for fold in timeline.folds()):

@@ -62,6 +62,24 @@ KERNEL_FN void take_logs(const bs_detector *d, const bs_model *m)
     }
 }
 
+/* Chewing raises a band on nearly all channels at once, which a brain seldom does. While it lasts, the band
+ * keeps its recent calm level. That is a running mean of levels, so it stays in their range. */
+KERNEL_FN void hold_artefacts(const bs_detector *d, const bs_model *m)
+{
+    for (int32_t band = m->h.signed_bands; band < m->h.bands; band++) {
+        const int32_t *mean = m->mean + band * m->stride, *gain_q30 = m->gain_q30 + band * m->stride;
+        int32_t *level = d->level + band * m->stride, *calm = d->calm + band * m->stride, raised = 0;
+        for (int32_t c = 0; c < m->h.channels; c++)
+            raised += ((int64_t)(level[c] - mean[c]) * gain_q30[c]) >> 30 > m->h.hold_q11;
+        for (int32_t c = 0; c < m->h.channels; c++) {
+            if (2 * raised > m->h.channels)
+                level[c] = mean[c] + calm[c];
+            else
+                calm[c] += (int32_t)(((int64_t)level[c] - mean[c] - calm[c]) >> 3);
+        }
+    }
+}
+
 KERNEL_FN vec feature_q11(const bs_detector *d, const bs_model *m, int32_t at)
 {
     const vec deviation = v_sub(v_load(d->level + at), v_load(m->mean + at));
@@ -115,6 +133,7 @@ KERNEL_FN void analyse(bs_detector *detector)
         filter_bank(&d, &m, c);
     }
     if (m.h.log) take_logs(&d, &m);
+    if (m.h.hold_q11) hold_artefacts(&d, &m);
 
     int32_t *projection = d.history + d.history_head * m.factor_stride;
     for (int32_t f = 0; f < m.h.factors; f++) projection[f] = 0;

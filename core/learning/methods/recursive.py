@@ -1,5 +1,6 @@
 """Recursive NPLS: a few made-up epochs stand for all that came before, and each new block is stacked on them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -64,12 +65,18 @@ def update(
     return fit, Memory(rows.correlate(basis), basis.T @ targets, basis.T @ rows.constant)
 
 
+def blocks(epochs: Epochs, weights: Floats) -> Iterator[tuple[Epochs, slice, Floats]]:
+    """In order of time: a block's epochs, its hops, and their weights, which are 0 for those of the block before."""
+    starts = [each[0] for each in np.array_split(np.flatnonzero(weights), BLOCKS)]
+    for start, stop in pairwise([*starts, len(weights)]):
+        block, hops = epochs.between(start, stop)
+        yield block, hops, np.where(np.arange(hops.start, hops.stop) >= start, weights[hops], 0)
+
+
 def fit_rnpls(epochs: Epochs, targets: Floats, weights: Floats, factors: int) -> Fit:
     """Nothing is forgotten here, so the result is near that of NPLS on everything at once."""
-    memory, used = None, np.flatnonzero(weights)
-    for start, stop in pairwise([*(each[0] for each in np.array_split(used, BLOCKS)), len(weights)]):
-        block, hops = epochs.between(start, stop)
-        own_weights = np.where(np.arange(hops.start, hops.stop) >= start, weights[hops], 0)
+    memory = None
+    for block, hops, own_weights in blocks(epochs, weights):
         fit, memory = update(memory, block, targets[hops], own_weights, factors)
     scores = np.column_stack([epochs.project(each) for each in fit.filters])
     return Fit([epochs.weights(each) for each in fit.filters], scores, fit.mixes, fit.biases)

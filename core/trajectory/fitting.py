@@ -1,0 +1,169 @@
+"""From a recording and its targets to a model, with factors and smoothing from blocked cross-validation."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from brainswitch.core._native import lib
+from brainswitch.core.detector.bank import Bank
+from brainswitch.core.detector.design import internal_rate_hz
+from brainswitch.core.detector.fitting import extract_features, fit_bank
+from brainswitch.core.detector.readout import Readout
+from brainswitch.core.errors import InputError
+from brainswitch.core.learning import checks
+from brainswitch.core.learning.epochs import Epochs
+from brainswitch.core.learning.screening import screen
+from brainswitch.core.learning.threads import one_thread
+from brainswitch.core.learning.timeline import usable_hops
+from brainswitch.core.learning.whitening import whiten
+from brainswitch.core.model import Model
+from brainswitch.core.progress import Progress, silent
+from brainswitch.core.recording import Floats, Recording
+from brainswitch.core.trajectory import kalman
+from brainswitch.core.trajectory.learners import METHODS, Candidate, Job, Weights
+from brainswitch.core.trajectory.measures import Measures, correlation, made, measure
+from brainswitch.core.trajectory.model import TrajectoryModel
+from brainswitch.core.trajectory.presets import PRESETS, STEP_S, Preset
+from brainswitch.core.trajectory.targets import Targets
+
+LEAST_STEPS = 200
+KEPT_R = 0.98  # of the best candidate's; among those that keep it, the smoothest wins
+
+
+@dataclass(frozen=True, eq=False)
+class _Learnt:
+    weights: Weights
+    settings: dict[str, float]
+    measures: Measures
+    mean: float
+    sd: float
+
+
+@one_thread()
+def fit_trajectory(
+    recording: Recording,
+    targets: Targets,
+    *,
+    method: str = "pnpls",
+    preset: str = "auto",
+    factors: int | None = None,
+    channels: Sequence[str] | None = None,
+    forgetting: float = 1.0,
+    progress: Progress = silent,
+) -> TrajectoryModel:
+    """Each target gets its own factors, so that one's lost tracking costs the others nothing."""
+    checks.check_choice("method", method, METHODS)
+    checks.check_choice("preset", preset, PRESETS)
+    checks.check_numbers(factors, None, None, None)
+    checks.check_recordings([recording], channels)
+    checks.check_length([recording])
+    if not 0 < forgetting <= 1:
+        raise InputError(f"Cannot forget by {forgetting}. Give more than 0, up to 1, which forgets nothing.")
+    if len(targets.columns) > (most := lib.BS_MAX_OUTPUTS // (kalman.STATES if method == "kalman" else 1)):
+        raise InputError(
+            f"There are {len(targets.columns)} targets, and {method} takes {most}. Name some with --target."
+        )
+
+    progress("Checking the signal", 0)
+    screening, recipe = screen([recording], channels or recording.channel_names), PRESETS[preset]
+    designs = recipe.designs(internal_rate_hz(recording.rate), len(screening.channel_names))
+    trials = []
+    for number, design in enumerate(designs):
+        bank = fit_bank(replace(design, mains_hz=screening.mains_hz), [recording], screening.channel_names)
+        learnt = []
+        for job, name in _jobs(bank, recording, targets, recipe, factors or recipe.most_factors, forgetting):
+            progress("Cross-validating", (number + (len(learnt) + 0.5) / len(targets.columns)) / len(designs))
+            learnt.append(_learn(METHODS[method], job, name, recipe.folds, factors, _step_hops(bank) * bank.hop_s))
+        trials.append((bank, learnt))
+    bank, learnt = max(trials, key=lambda trial: sum(each.measures.r for each in trial[1]))
+
+    by_name = dict(zip(targets.columns, learnt, strict=True))
+    at_chance = [name for name, each in by_name.items() if each.measures.r <= each.measures.chance_r]
+    notes = {
+        "preset": preset,
+        "method": method,
+        "reference": bank.design.reference,
+        "targets": {name: each.settings | {"cv": asdict(each.measures)} for name, each in by_name.items()},
+        "warnings": recording.warnings
+        + screening.warnings
+        + [f'"{name}" is predicted no better than chance. Check the times in the table.' for name in at_chance],
+    }
+    return replace(_assemble(bank, by_name), notes=notes)
+
+
+def _step_hops(bank: Bank) -> int:
+    return max(1, round(STEP_S / bank.hop_s))
+
+
+def _jobs(
+    bank: Bank, recording: Recording, targets: Targets, preset: Preset, factors: int, forgetting: float
+) -> Iterator[tuple[Job, str]]:
+    """Each job's target is as observed: not yet standardised, and NaN where it is not to be used."""
+    features, hops = extract_features(bank, recording), _step_hops(bank)
+    ends = np.arange(hops - 1, len(features), hops)
+    bins = features[: len(ends) * hops].reshape(len(ends), hops, *features.shape[1:]).mean(axis=1, dtype=np.float32)
+    usable = usable_hops(recording, bank, preset.bins * hops)[ends]
+    epochs = Epochs.plain(np.rint(bins).astype(np.int16), slice(None), preset.bins)
+    if preset.whiten:
+        epochs = whiten(epochs, usable, hops * bank.hop_s)
+    for name in targets.columns:
+        observed = np.where(usable, targets.at(((ends + 1) * bank.hop_samples - 1) / recording.rate, name), np.nan)
+        yield Job(epochs, observed, 1.0 * np.isfinite(observed), factors, forgetting), name
+
+
+def _learn(
+    method: Callable[[Job], Iterator[Candidate]], job: Job, name: str, folds: int, factors: int | None, step_s: float
+) -> _Learnt:
+    known = np.flatnonzero(job.weights)
+    if np.count_nonzero(np.convolve(job.weights, np.ones(4)) == 4) < LEAST_STEPS or not np.nansum(
+        np.abs(np.diff(job.target))
+    ):
+        raise InputError(
+            f'"{name}" must move, and be tracked for {LEAST_STEPS * step_s:.0f} s of the recording; it is tracked '
+            f"for {len(known) * step_s:.0f} s. Check that the table's times are seconds from the recording's start."
+        )
+    mean, sd = float(job.target[known].mean()), float(job.target[known].std())
+    observed = (job.target - mean) / sd
+    job = replace(job, target=np.nan_to_num(observed))
+
+    def candidates(weights: Floats) -> list[Candidate]:
+        found = method(replace(job, weights=weights))
+        return [each for each in found if not factors or each.settings.get("factors", factors) == factors]
+
+    final = candidates(job.weights)
+    held_out = np.zeros((len(final), len(observed)))
+    gap = min(2 * len(job.epochs.bases[0]), len(known) // 10)  # a window, and as much again for the kernels
+    for block in np.array_split(known, folds):
+        weights = job.weights.copy()
+        weights[max(block[0] - gap, 0) : block[-1] + gap] = 0
+        held_out[:, block] = [each.path[block] for each in candidates(weights)]
+
+    rs = np.array([correlation(path, observed) for path in held_out])
+    good = np.flatnonzero(rs >= rs.max() - (1 - KEPT_R) * abs(rs.max()))
+    smooths = "smoothing" in final[0].settings
+    chosen = min(good, key=lambda index: made(held_out[index], observed) if smooths else -rs[index])
+    measures = measure(held_out[chosen], observed, step_s)
+    assert measures
+    return _Learnt(final[chosen].weights(), final[chosen].settings, measures, mean, sd)
+
+
+def _assemble(bank: Bank, learnt: dict[str, _Learnt]) -> TrajectoryModel:
+    parts, hops = [each.weights for each in learnt.values()], _step_hops(bank)
+    lag, band, channel = (np.array(mode) for mode in zip(*(f for part in parts for f in part.filters), strict=True))
+    if len(lag) > lib.BS_MAX_FACTORS:
+        raise InputError(
+            f"The model would need {len(lag)} filters, and the core takes {lib.BS_MAX_FACTORS}. "
+            "Use npls or its smooth forms, or fit fewer targets at once."
+        )
+    mix, bias = block_diag(*(part.mix for part in parts)), np.concatenate([part.bias for part in parts])
+    readout = Readout.quantise(channel, band, lag.repeat(hops, axis=1) / hops, mix, bias)
+    return TrajectoryModel(
+        Model(bank, readout, ()),
+        tuple(learnt),
+        hops,
+        carry=block_diag(*(np.zeros((1, 1)) if part.carry is None else part.carry for part in parts)),
+        scale=block_diag(*(each.sd * np.eye(1, len(each.weights.bias)) for each in learnt.values())),
+        offset=np.array([each.mean for each in learnt.values()]),
+    )

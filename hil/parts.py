@@ -25,6 +25,7 @@ from brainswitch.hil.subjects.base import Pedal, Subject
 from brainswitch.hil.subjects.monkey import VirtualMonkey
 from brainswitch.hil.subjects.playback import HOLD_S, Playback
 from brainswitch.hil.subjects.rat import VirtualRat
+from brainswitch.hil.subjects.reaching import REACHING_CHANNELS, ReachingMonkey
 
 T = TypeVar("T")
 
@@ -81,6 +82,8 @@ def make_subject(scenario: Scenario, recording: Recording | None) -> Subject:
         subject = VirtualRat(scenario.seed, table.rate_hz or usual.rate_hz, table.channels or usual.channels)
     elif table.kind == "monkey":
         subject = VirtualMonkey(scenario.seed, table.rate_hz or usual.rate_hz, table.channels or MONKEY_CHANNELS)
+    elif table.kind == "reaching monkey":
+        subject = ReachingMonkey(scenario.seed, table.rate_hz or usual.rate_hz, table.channels or REACHING_CHANNELS)
     else:
         assert recording, "the caller reads the subject's file"
         subject = _playback(table, recording)

@@ -14,7 +14,7 @@ from brainswitch.core.recording import Floats
 from brainswitch.core.trajectory import kalman
 from brainswitch.core.trajectory.penalties import POLYNOMIAL, SOBOLEV, Penalty, penalise
 
-STRENGTHS = (3.0, 30.0, 300.0)
+STRENGTHS = (1.0, 10.0, 100.0)
 NOISE_SCALES = (1.0, 4.0, 16.0, 64.0)  # the filter takes its noise to be white, so it must be told to doubt more
 
 

@@ -9,7 +9,7 @@ from brainswitch.core.detector.design import BankDesign
 
 STEP_S = 0.1
 HOP_S = 0.02  # the bank runs more often than the decoder, and a step's bin is the mean of its hops
-CHEWING_SD = 1.0
+CHEWING_SD = 0.5
 LEAST_CHANNELS_TO_TELL_CHEWING = 8  # on fewer, a real rhythm too rises on nearly all at once
 
 
@@ -34,7 +34,7 @@ def _paper_designs(rate_hz: float, channels: int) -> list[BankDesign]:
 
 def _auto_designs(rate_hz: float, channels: int) -> list[BankDesign]:
     bank = _bank(np.geomspace(4, min(200, 0.4 * rate_hz), 19).round(2).tolist(), channels)
-    bank = replace(bank, slow_band=True, mains_notches=3)
+    bank = replace(bank, slow_band=True, mains_notches=3, cycles=3)  # six cycles of theta would lag by 0.4 s
     return [bank, replace(bank, reference="none")] if channels > 1 else [bank]
 
 

@@ -39,6 +39,10 @@ class TrajectoryModel:
         model_file.save(path, KIND, self, force=force)
 
 
+def load_trajectory_model(path: str | PathLike[str]) -> TrajectoryModel:
+    return model_file.load(path, {KIND: rebuild_trajectory_model})
+
+
 def rebuild_trajectory_model(fields: dict[str, Any]) -> TrajectoryModel:
     model = TrajectoryModel(**fields | {"core": rebuild_model(fields["core"]), "targets": tuple(fields["targets"])})
     outputs, targets = model.core.readout.outputs, len(model.targets)

@@ -44,7 +44,9 @@ class ReachingMonkey(VirtualSubject):
         stops_s, stops_cm = np.array(self._stops_s), np.array(self._stops_cm)
         last = np.searchsorted(stops_s, times_s, side="right") - 1
         done = ((times_s - stops_s[last]) / (stops_s[last + 1] - stops_s[last]))[:, None]
-        return np.asarray(stops_cm[last] + (stops_cm[last + 1] - stops_cm[last]) * done**3 * (10 - 15 * done + 6 * done**2))
+        return np.asarray(
+            stops_cm[last] + (stops_cm[last + 1] - stops_cm[last]) * done**3 * (10 - 15 * done + 6 * done**2)
+        )
 
     def _plan_reach(self) -> None:
         self._stops_s.append(self._stops_s[-1] + self._habits.uniform(1.5, 3.0))
@@ -61,7 +63,9 @@ class ReachingMonkey(VirtualSubject):
 
         while self._chews_s and (first := round(self._chews_s[0] * self.rate_hz)) < end:
             self._chews_s.pop(0)
-            self._bouts.append((first, CHEW_UV * chewing(self._jaw, self.rate_hz, self.channel_count) * self._chew_gains))
+            self._bouts.append(
+                (first, CHEW_UV * chewing(self._jaw, self.rate_hz, self.channel_count) * self._chew_gains)
+            )
         for first, bout in self._bouts:
             part = bout[max(start - first, 0) : end - first]
             chunk[max(first - start, 0) :][: len(part)] += part

@@ -1,0 +1,148 @@
+"""Commands that decode continuous targets."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option, Typer
+
+from brainswitch.cli.options import AsJson, Force, RecordingPath, Unit
+from brainswitch.cli.output import finish, progress_bar, warn
+
+if TYPE_CHECKING:
+    from brainswitch.core.trajectory.replay import TrajectoryReplay
+
+trajectory_app = Typer(no_args_is_help=True, rich_markup_mode=None, help="Decode a path, such as a hand's.")
+
+TARGETS_HELP = "A table with a time column (s) and a column for each target."
+TargetTable = Annotated[Path, Option("--targets", metavar="CSV", help=TARGETS_HELP)]
+TargetNames = Annotated[list[str] | None, Option("--target", metavar="NAME", help="Only this column. Repeatable.")]
+PresetName = Annotated[str, Option("--preset", metavar="NAME", help="auto, or paper for the published settings.")]
+
+
+@trajectory_app.command()
+def fit(
+    path: RecordingPath,
+    targets: TargetTable,
+    out: Annotated[Path, Option(metavar="MODEL", help="The model file to write.")],
+    method: Annotated[str, Option(metavar="NAME", help="kalman, pls, npls, snpls, pnpls, rsnpls or rpnpls.")] = "pnpls",
+    preset: PresetName = "auto",
+    target: TargetNames = None,
+    factors: Annotated[int | None, Option(metavar="N", help="By default, chosen by cross-validation.")] = None,
+    channels: Annotated[str | None, Option(metavar="A,B", help="Use only these channels.")] = None,
+    forgetting: Annotated[float, Option(metavar="L", help="For rsnpls and rpnpls; 1 forgets nothing.")] = 1.0,
+    unit: Unit = None,
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Learn to predict the table's columns from a recording."""
+    from brainswitch.core.storage import check_target
+    from brainswitch.core.trajectory.fitting import fit_trajectory
+    from brainswitch.drivers.files import read
+    from brainswitch.drivers.files.targets import read_targets
+
+    check_target(out, force=force, inputs=[path, targets])
+    with progress_bar() as progress:
+        model = fit_trajectory(
+            read(path, unit=unit),
+            read_targets(targets, target),
+            method=method,
+            preset=preset,
+            factors=factors,
+            channels=None if channels is None else [name.strip() for name in channels.split(",")],
+            forgetting=forgetting,
+            progress=progress,
+        )
+    model.save(out, force=force)
+    warn(model.notes["warnings"])
+    finish(
+        as_json,
+        {**model.notes, "channels": model.core.channel_names, "model": str(out)},
+        [
+            f"Wrote {out}. Cross-validated:",
+            *_table({name: each["cv"] for name, each in model.notes["targets"].items()}),
+        ],
+        ["trajectory", "replay", out, "ANOTHER_RECORDING", "--targets", "ITS_TABLE"],
+    )
+
+
+@trajectory_app.command()
+def replay(
+    model_path: Annotated[Path, Argument(metavar="MODEL", help="A file written by trajectory fit.")],
+    path: RecordingPath,
+    targets: Annotated[Path | None, Option("--targets", metavar="CSV", help=TARGETS_HELP)] = None,
+    unit: Unit = None,
+    as_json: AsJson = False,
+) -> None:
+    """Predict over a recording, exactly as live, and score against the table."""
+    from brainswitch.core.trajectory.model import load_trajectory_model
+    from brainswitch.core.trajectory.replay import replay_trajectory
+    from brainswitch.drivers.files import read
+    from brainswitch.drivers.files.targets import read_targets
+
+    model, recording = load_trajectory_model(model_path), read(path, unit=unit)
+    warn(recording.warnings)
+    result = replay_trajectory(model, recording, read_targets(targets) if targets else None)
+    measures = _measures(result)
+    finish(
+        as_json,
+        {
+            "times_s": result.times_s.tolist(),
+            "targets": {
+                name: {"predicted": each.predicted.tolist(), **measures[name]} for name, each in result.targets.items()
+            },
+            "score_sha256": result.score_sha256,
+        },
+        [f"{len(result.times_s)} predictions.", *_table(measures)],
+        ["report", path, "--model", model_path, *(["--targets", targets] if targets else [])],
+    )
+
+
+@trajectory_app.command()
+def compare(
+    training: Annotated[Path, Argument(metavar="TRAIN", help="The recording to fit on.")],
+    test: Annotated[Path, Argument(metavar="TEST", help="The recording to score on.")],
+    targets: TargetTable,
+    test_targets: Annotated[Path, Option(metavar="CSV", help="The table that goes with TEST.")],
+    preset: PresetName = "auto",
+    target: TargetNames = None,
+    as_json: AsJson = False,
+) -> None:
+    """Fit each of the five published methods, and score them on another recording."""
+    from brainswitch.core.progress import within
+    from brainswitch.core.trajectory.fitting import fit_trajectory
+    from brainswitch.core.trajectory.learners import PUBLISHED
+    from brainswitch.core.trajectory.replay import replay_trajectory
+    from brainswitch.drivers.files import read
+    from brainswitch.drivers.files.targets import read_targets
+
+    seen, unseen = (read(training), read_targets(targets, target)), (read(test), read_targets(test_targets, target))
+    results = {}
+    with progress_bar() as progress:
+        for number, method in enumerate(PUBLISHED):
+            part = within(progress, number / len(PUBLISHED), (number + 1) / len(PUBLISHED))
+            model = fit_trajectory(*seen, method=method, preset=preset, progress=part)
+            results[method] = _measures(replay_trajectory(model, *unseen))
+    rows = {f"{name}, {method}": results[method][name] for name in model.targets for method in PUBLISHED}
+    finish(
+        as_json,
+        {"methods": results},
+        _table(rows),
+        ["trajectory", "fit", training, "--targets", targets, "--out", "MODEL"],
+    )
+
+
+def _measures(result: "TrajectoryReplay") -> dict[str, dict[str, Any]]:
+    from brainswitch.core.trajectory.measures import Measures
+
+    unscored = dict.fromkeys(field.name for field in fields(Measures))
+    return {name: asdict(each.measures) if each.measures else unscored for name, each in result.targets.items()}
+
+
+def _table(rows: Mapping[str, Mapping[str, float | None]]) -> list[str]:
+    width, columns = max(map(len, rows)), list(next(iter(rows.values())))
+    return [" " * width + "".join(f"{column:>10}" for column in columns)] + [
+        f"{name:{width}}" + "".join(f"{'-':>10}" if value is None else f"{value:10.3f}" for value in row.values())
+        for name, row in rows.items()
+    ]

@@ -41,6 +41,11 @@ class Model:
     def labels(self) -> list[str]:
         return [switch.label for switch in self.switches]
 
+    @property
+    def window_samples(self) -> int:
+        """How far back a score reaches."""
+        return (self.bank.kernel_hops + self.readout.lags) * self.bank.hop_samples
+
     def program(self) -> NDArray[np.int32]:
         return compile_program(self.bank, self.readout, self.switches)
 
@@ -55,25 +60,31 @@ class Model:
         return replace(self, bank=bank, readout=replace(readout, lag_q30=lag_q30))
 
     def columns_in(self, source: str, rate_hz: float, channel_names: Sequence[str]) -> list[int]:
-        """Where the model's channels are among those of `source`; or an error with every difference."""
-        differences = []
-        if abs(rate_hz / self.rate - 1) > RATE_TOLERANCE:
-            differences.append(f"The model needs {self.rate:g} Hz, not {rate_hz:g} Hz.")
-        if missing := [name for name in self.channel_names if name not in channel_names]:
-            differences.append(f"The model needs channels {', '.join(missing)}; there are {', '.join(channel_names)}.")
-        if differences:
-            remedy = (
-                "Calibrate on a recording from the same set-up. If only the names differ, "
-                "set channel_names under [amplifier] in the rig file."
-            )
-            raise InputError("\n".join([f"The model does not fit {source}.", *differences, remedy]))
-        return [channel_names.index(name) for name in self.channel_names]
+        return matching_columns(self.rate, self.channel_names, source, rate_hz, channel_names)
 
     def to_bytes(self) -> bytes:
         return model_file.encode(KIND, self)
 
     def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
         model_file.save(path, KIND, self, force=force)
+
+
+def matching_columns(
+    model_rate_hz: float, model_channels: Sequence[str], source: str, rate_hz: float, channel_names: Sequence[str]
+) -> list[int]:
+    """Where the model's channels are among those of `source`; or an error with every difference."""
+    differences = []
+    if abs(rate_hz / model_rate_hz - 1) > RATE_TOLERANCE:
+        differences.append(f"The model needs {model_rate_hz:g} Hz, not {rate_hz:g} Hz.")
+    if missing := [name for name in model_channels if name not in channel_names]:
+        differences.append(f"The model needs channels {', '.join(missing)}; there are {', '.join(channel_names)}.")
+    if differences:
+        remedy = (
+            "Calibrate on a recording from the same set-up. If only the names differ, "
+            "set channel_names under [amplifier] in the rig file."
+        )
+        raise InputError("\n".join([f"The model does not fit {source}.", *differences, remedy]))
+    return [channel_names.index(name) for name in model_channels]
 
 
 def load_model(path: str | PathLike[str]) -> Model:

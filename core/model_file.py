@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 MAX_BYTES = 256 << 20
 PREFIX = struct.Struct(f"<{len(MAGIC)}sII")  # magic, format version, length of the JSON
 CHECKSUM_BYTES = hashlib.sha256().digest_size
-ARRAY_TYPES = ("<i2", "<i4", "<f8")
+ARRAY_TYPES = ("<i2", "<i4", "<f4", "<f8")
 WHICH_FILE = "Give the file that `brainswitch calibrate` wrote."
 
 ModelT = TypeVar("ModelT")

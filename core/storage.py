@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
@@ -11,11 +11,13 @@ from pathlib import Path
 from brainswitch.core.errors import InputError, RigError
 
 
-def check_target(path: str | PathLike[str], *, force: bool) -> None:
+def check_target(path: str | PathLike[str], *, force: bool, inputs: Iterable[Path | None] = ()) -> None:
     """Refuse now what `write_file` would refuse after the work is done."""
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder. Give a file name.")
+    if target.exists() and any(each and each.exists() and target.samefile(each) for each in inputs):
+        raise InputError(f"{target} is one of the inputs, and would be replaced. Choose another --out.")
     if target.exists() and not force:
         raise InputError(f"{target} already exists. Choose another name, or add --force (force=True) to replace it.")
     folder = next(parent for parent in target.absolute().parents if parent.exists())

@@ -33,9 +33,7 @@ def update(
     from brainswitch.core.adaptation.offline import update_model
     from brainswitch.core.storage import check_target
 
-    check_target(out, force=force)
-    if out.exists() and any(path.exists() and out.samefile(path) for path in [model_path, *paths]):
-        raise InputError(f"{out} is one of the inputs, and the new model would replace it. Choose another --out.")
+    check_target(out, force=force, inputs=[model_path, *paths])
     if threshold_only and forgetting is not None:
         raise InputError("--forgetting applies to the weights, which --threshold-only keeps. Give one or the other.")
     model, recordings = bs.load_model(model_path), [bs.read(path) for path in paths]

@@ -6,7 +6,19 @@ from typing import Annotated
 import typer
 
 from brainswitch import __version__
-from brainswitch.cli import adapt, firmware, latency, models, recordings, report, rigs, sessions, simulation, study
+from brainswitch.cli import (
+    adapt,
+    firmware,
+    latency,
+    models,
+    recordings,
+    report,
+    rigs,
+    sessions,
+    simulation,
+    study,
+    trajectory,
+)
 from brainswitch.cli.output import print_error
 from brainswitch.core.errors import BrainswitchError
 
@@ -36,6 +48,7 @@ for command in (
     simulation.bench,
 ):
     app.command()(command)
+app.add_typer(trajectory.trajectory_app, name="trajectory")
 app.add_typer(firmware.firmware_app, name="firmware")
 
 

@@ -47,12 +47,11 @@ def calibrate(
     from brainswitch.core.learning import calibration
     from brainswitch.core.storage import check_target
     from brainswitch.drivers.files import read
+    from brainswitch.drivers.files.channel_events import names_channel
 
-    check_target(out, force=force)
-    if events and len(paths) > 1:
+    check_target(out, force=force, inputs=[*paths, events])
+    if events and len(paths) > 1 and not names_channel(events):
         raise InputError("--events holds the times of one recording. Give one recording with it.")
-    if out.exists() and any(path.exists() and out.samefile(path) for path in [*paths, events or paths[0]]):
-        raise InputError(f"{out} is one of the inputs, and the model would replace it. Choose another --out.")
     recordings = [read(path, events, unit=unit) for path in paths]
     with progress_bar() as progress:
         model = calibration.calibrate(

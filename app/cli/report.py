@@ -19,6 +19,7 @@ def report(
     recording: Annotated[
         Path | None, Option(metavar="REC", help="With a model: show this recording, not those it was trained on.")
     ] = None,
+    targets: Annotated[Path | None, Option(metavar="CSV", help="For a trajectory model: what was observed.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="By default PATH/report.html, or PATH.html.")] = None,
     force: Force = False,
     as_json: AsJson = False,
@@ -30,10 +31,8 @@ def report(
     out = out or (path / "report.html" if path.is_dir() else Path(f"{path}.html"))
     if out.suffix.lower() not in (".html", ".htm"):  # nor can --force then replace a session's files
         raise InputError(f"{out} is no name for a web page. Give --out a name that ends in .html.")
-    if out.resolve() in [each.resolve() for each in (path, model, recording) if each]:
-        raise InputError(f"{out} is one of the inputs, and the report would replace it. Choose another --out.")
-    check_target(out, force=force)
-    page = compose(path, model, recording)
+    check_target(out, force=force, inputs=[path, model, recording, targets])
+    page = compose(path, model, recording, targets)
     write_file(out, page.html(), force=force)
     warn(page.warnings)
     finish(

@@ -62,7 +62,7 @@ def run(
         readjust_s=readjust,
         forgetting=forgetting,
     )
-    _conclude(summary, as_json, ["replay", model, out])
+    _conclude(summary, as_json, ["replay", model, out] if summary.outcomes else ["report", out])
 
 
 def summary_json(summary: "Summary") -> dict[str, Any]:
@@ -98,11 +98,11 @@ def _latency_text(summary: "Summary") -> list[str]:
 
 
 def _run(rig: Path, model: Path | None, out: Path, console: bool, **options: Any) -> "Summary":
-    from brainswitch.core.model import load_model
+    from brainswitch.models import load_any_model
     from brainswitch.rig import load_rig
     from brainswitch.session.runner import Plan, run_session
 
-    plan = Plan(load_rig(rig), out, load_model(model) if model else None, **options)
+    plan = Plan(load_rig(rig), out, load_any_model(model) if model else None, **options)
     with closing(StatusLine()) as status, open_console() if console else nullcontext() as attach:
         return run_session(plan, tell=status.tell, watch=status.watch, attach=attach)
 

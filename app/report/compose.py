@@ -6,33 +6,48 @@ from pathlib import Path
 from typing import Any
 
 from brainswitch.core import model_file
+from brainswitch.core.adaptation.changes import STARTING_MODEL
 from brainswitch.core.errors import InputError
 from brainswitch.core.model import Model, load_model
 from brainswitch.core.quality import Quality
 from brainswitch.core.recording import Recording
 from brainswitch.core.scoring import chance_warning
+from brainswitch.core.trajectory.model import TrajectoryModel
 from brainswitch.drivers.files import read, read_session_metadata
 from brainswitch.drivers.files.errors import damaged, reading
 from brainswitch.drivers.files.session_format import METADATA
+from brainswitch.drivers.files.targets import read_targets
+from brainswitch.models import load_any_model
 from brainswitch.report import signal_sections as signal
 from brainswitch.report import switch_sections as switch
 from brainswitch.report.excerpts import sample_quality
 from brainswitch.report.page import Chapter, Headline, Page, Section
 from brainswitch.report.run import Run, run_model
+from brainswitch.report.trajectory import trajectory_page
 
-SESSION_MODEL = "detector.model"
 MAX_MAPS = 4
 MAX_TRAINING_RECORDINGS = 3
 
 
-def compose(path: Path, model_path: Path | None = None, recording_path: Path | None = None) -> Page:
-    if not _is_model(path):
-        if recording_path:
-            raise InputError(f"--recording goes with a model, and {path} is not one. Leave it out.")
-        return _recording_page(path, model_path)
-    if model_path:
+def compose(
+    path: Path, model_path: Path | None = None, recording_path: Path | None = None, targets_path: Path | None = None
+) -> Page:
+    about_model = _is_model(path)
+    if recording_path and not about_model:
+        raise InputError(f"--recording goes with a model, and {path} is not one. Leave it out.")
+    if model_path and about_model:
         raise InputError(f"{path} is a model already. Leave out --model, or name a recording with --recording.")
-    return _calibration_page(path, recording_path)
+
+    model_at = path if about_model else model_path or path / STARTING_MODEL
+    model = load_any_model(model_at) if model_path or model_at.is_file() else None
+    shown_path = recording_path if about_model else path
+    if isinstance(model, TrajectoryModel):
+        recording = read(shown_path) if shown_path else None
+        targets = read_targets(targets_path) if targets_path else None
+        return trajectory_page(path.resolve().name, model, recording, targets)
+    if targets_path:
+        raise InputError("--targets goes with a trajectory model. Name one with --model, or leave it out.")
+    return _calibration_page(path, recording_path) if about_model else _recording_page(path, model_path)
 
 
 def _recording_page(path: Path, model_path: Path | None) -> Page:
@@ -48,8 +63,8 @@ def _recording_page(path: Path, model_path: Path | None) -> Page:
         warnings.append(f"Faults were recorded: {faults}. They are listed below.")
     warnings += _quality_warnings(recording, quality)
 
-    ran_live = model_path is None and (path / SESSION_MODEL).is_file()
-    if model_path := path / SESSION_MODEL if ran_live else model_path:
+    ran_live = model_path is None and (path / STARTING_MODEL).is_file()
+    if model_path := path / STARTING_MODEL if ran_live else model_path:
         model = load_model(model_path)
         runs, score_sha256 = run_model(model, recording, against_pedals=ran_live)
         as_live = ran_live and summary.get("score_sha256") == score_sha256

@@ -81,10 +81,11 @@ class Journal:
             self.tap.blocks.append(block)
         return block
 
-    def event(self, sample: int, label: str, detail: str = "", duration_samples: int = 0) -> None:
+    def event(self, sample: int, label: str, detail: str = "", duration_samples: int = 0, **sent: object) -> None:
+        """`sent` are further keys for other programs, which the file does not keep."""
         self.counts[label] += 1
         self.writer.event(sample, label, detail, duration_samples)
-        self._publisher.post(sample, label, detail, duration_samples=duration_samples)
+        self._publisher.post(sample, label, detail, duration_samples=duration_samples, **sent)
         if self.tap:
             self.tap.events.append((sample, label, detail))
 

@@ -11,6 +11,7 @@ from brainswitch.core.errors import Fault, RigError
 from brainswitch.drivers.amplifiers.base import EndOfStreamError
 from brainswitch.drivers.device import LinkLostError
 from brainswitch.drivers.timeline import Block
+from brainswitch.session.decoder import LiveDecoder
 from brainswitch.session.devices import Devices
 from brainswitch.session.journal import Journal
 from brainswitch.session.links import Link
@@ -26,10 +27,10 @@ SWEEP_EVERY_S = 1.0
 
 class Loop:
     def __init__(
-        self, devices: Devices, journal: Journal, pedals: Pedals, switch: LiveSwitch | None, seconds: float | None
+        self, devices: Devices, journal: Journal, pedals: Pedals, decoder: LiveDecoder | None, seconds: float | None
     ) -> None:
         self._clock, self._stop, self._acquisition = devices.clock, devices.stop, devices.acquisition
-        self._journal, self._pedals, self._switch = journal, pedals, switch
+        self._journal, self._pedals, self._decoder = journal, pedals, decoder
         self._amplifier = Link("amplifier", devices.acquisition, devices.acquisition.reopen, devices.clock, journal)
         self.board = Link("I/O board", devices.board, devices.reopen_board, devices.clock, journal)
         self._servers: list[tuple[Link[Any], Callable[[], None]]] = [
@@ -40,18 +41,20 @@ class Loop:
         self._heard_s = devices.clock.now_s()
         self._serving = False
         self._driver_clock, self._timings = devices.driver_clock, journal.timings
-        self.monitor = SignalMonitor(devices.acquisition.info, journal, switch)
+        self.monitor = SignalMonitor(
+            devices.acquisition.info, journal, decoder if isinstance(decoder, LiveSwitch) else None
+        )
         self._unmonitored: list[Block] = []
         self._warm_hop_samples = 0  # 0 without warming up
         self._sweep_at_s = 0.0
         self.between_turns: list[Callable[[], None]] = []  # none may wait
-        if switch:
-            self._timings.deadline_s = switch.hop_samples / journal.rate_hz
+        if decoder:
+            self._timings.deadline_s = decoder.hop_samples / journal.rate_hz
         devices.driver_clock.idle = self._idle
 
     def run(self, warm_up: bool) -> None:
-        if warm_up and self._switch and self._switch.hop_samples > 1:
-            self._warm_hop_samples = self._switch.hop_samples
+        if warm_up and self._decoder and self._decoder.hop_samples > 1:
+            self._warm_hop_samples = self._decoder.hop_samples
         with contextlib.suppress(StoppedError, EndOfStreamError):
             self._acquisition.start()
             while not self._stop.requested:
@@ -136,9 +139,9 @@ class Loop:
             self._stop.request()
         stored = self._journal.store(block)
         self._pedals.take_block(block)  # whose inputs are good even if the disk dropped its samples
-        if self._switch:
+        if self._decoder:
             self._timings.read_s, self._timings.parsed_s = self._driver_clock.read_s, perf_counter()
-            self._switch.feed(stored, self._journal)
+            self._decoder.feed(stored, self._journal)
         self._heard_s = self._clock.now_s()
         self._unmonitored.append(block)
         if len(self._unmonitored) > 1 or not self.about_to_decide:  # the monitor must not hold up a deciding sample
@@ -147,8 +150,8 @@ class Loop:
 
     def _bear_silence(self) -> None:
         now_s = self._clock.now_s()
-        if self._switch:
-            self._switch.inhibit(self._acquisition.sample_at(now_s))
+        if self._decoder:
+            self._decoder.inhibit(self._acquisition.sample_at(now_s))
         left_s = (self._end_sample - self._journal.samples) / self._journal.rate_hz
         if now_s > self._heard_s + left_s + GIVE_UP_S:
             raise RigError(

@@ -16,7 +16,9 @@ from brainswitch.drivers.boards.base import BoardInfo
 from brainswitch.drivers.files.session_folder import check_session_target
 from brainswitch.drivers.files.session_writer import SessionWriter
 from brainswitch.drivers.outputs.publisher import Publisher, open_senders
+from brainswitch.models import AnyModel
 from brainswitch.rig import Rig
+from brainswitch.session.decoder import LiveDecoder
 from brainswitch.session.devices import Devices
 from brainswitch.session.journal import Journal
 from brainswitch.session.loop import Loop
@@ -26,6 +28,7 @@ from brainswitch.session.rewards import RewardPolicy
 from brainswitch.session.stopping import StoppedError, signals_request
 from brainswitch.session.summary import Summary, summarise
 from brainswitch.session.switch import LiveSwitch
+from brainswitch.session.trajectory import LiveTrajectory
 
 MAX_SECONDS = 31 * 24 * 3600
 LOW_DISK_MINUTES = 180
@@ -35,7 +38,7 @@ LOW_DISK_MINUTES = 180
 class Plan:
     rig: Rig
     folder: Path
-    model: Model | None = None
+    model: AnyModel | None = None
     open_loop: bool = False
     seconds: float | None = None
     force: bool = False
@@ -47,12 +50,14 @@ class Plan:
             raise InputError(f"--seconds is {self.seconds:g}. Give a time above 0 and up to {MAX_SECONDS} (31 days).")
         if self.readjust_s is not None and not 0 < self.readjust_s < (self.seconds or MAX_SECONDS):
             raise InputError(f"--readjust is {self.readjust_s:g}. Give a time above 0 and before the session's end.")
+        if not isinstance(self.model, Model) and (self.readjust_s or self.forgetting is not None):
+            raise InputError("--readjust and --adapt learn from presses, so they need a model made by calibrate.")
         if self.forgetting is not None:
             from brainswitch.core.adaptation.learner import check_forgetting
 
             check_forgetting(self.forgetting)
         for label in self.rig.limits.dispenser_for or ():
-            if self.model and label not in self.model.labels:
+            if isinstance(self.model, Model) and label not in self.model.labels:
                 remedy = suggest(label, self.model.labels)
                 raise InputError(f'[reward] dispenser_for names "{label}", which the model does not detect. {remedy}')
         for _, source in self.rig.amplifier_settings:
@@ -61,7 +66,9 @@ class Plan:
 
     @property
     def stage(self) -> str:
-        return "training" if self.model is None else "open loop" if self.open_loop else "closed loop"
+        if isinstance(self.model, Model):
+            return "open loop" if self.open_loop else "closed loop"
+        return "decoding" if self.model else "training"
 
 
 @dataclass(frozen=True)
@@ -72,8 +79,12 @@ class Running:
     devices: Devices
     journal: Journal
     loop: Loop
-    switch: LiveSwitch | None
+    decoder: LiveDecoder | None
     rewards: RewardPolicy
+
+    @property
+    def switch(self) -> LiveSwitch | None:
+        return self.decoder if isinstance(self.decoder, LiveSwitch) else None
 
 
 def run_session(
@@ -94,7 +105,7 @@ def run_session(
         on_exit.callback(devices.make_safe)
         try:
             stream = devices.open_amplifier()
-            switch = LiveSwitch(plan.model, stream, plan.rig.limits.dispenser_for) if plan.model else None
+            decoder = _live_decoder(plan, stream)
             devices.open_board()  # last, since that alone can dispense
         except StoppedError:
             raise RigError("Stopped before the session began. Nothing was recorded.") from None
@@ -106,22 +117,29 @@ def run_session(
         on_exit.callback(journal.close)
         _announce(plan, devices, journal)
         watch(journal)
-        summary, failure = _run(plan, devices, journal, switch, on_exit, attach)
+        summary, failure = _run(plan, devices, journal, decoder, on_exit, attach)
         journal.writer.note("clocks", devices.clock_figures())
         journal.writer.note("summary", asdict(summary))
     return summary.ended_by(failure or journal.writer.error)
+
+
+def _live_decoder(plan: Plan, stream: StreamInfo) -> LiveDecoder | None:
+    if isinstance(plan.model, Model):
+        return LiveSwitch(plan.model, stream, plan.rig.limits.dispenser_for)
+    return LiveTrajectory(plan.model, stream) if plan.model else None
 
 
 def _run(
     plan: Plan,
     devices: Devices,
     journal: Journal,
-    switch: LiveSwitch | None,
+    decoder: LiveDecoder | None,
     on_exit: ExitStack,
     attach: Callable[[Running], None] | None,
 ) -> tuple[Summary, BrainswitchError | None]:
     pedals = Pedals(devices, journal)
-    loop = Loop(devices, journal, pedals, switch, plan.seconds)
+    loop = Loop(devices, journal, pedals, decoder, plan.seconds)
+    switch = decoder if isinstance(decoder, LiveSwitch) else None
     feeder = switch if switch and not plan.open_loop else pedals
     feeder.rewards = RewardPolicy(loop.board, devices.board_info.dispensers, devices.acquisition, journal)
     if switch and (plan.readjust_s or plan.forgetting):
@@ -132,7 +150,7 @@ def _run(
         on_exit.callback(adaptation.close)
         loop.between_turns.append(adaptation.step)
     if attach:
-        attach(Running(plan, devices, journal, loop, switch, feeder.rewards))
+        attach(Running(plan, devices, journal, loop, decoder, feeder.rewards))
     failure = None
     # A loop that never sleeps must not outrank the rest of the computer.
     paced = isinstance(devices.clock, SystemClock) and getattr(plan.rig.amplifier_settings, "speed", 1) <= 1
@@ -145,7 +163,7 @@ def _run(
     finally:
         devices.make_safe()
     rate_hz, sensors = devices.acquisition.measured_rate_hz, devices.board_info.sensors
-    return summarise(journal, pedals.press_samples, switch, rate_hz, sensors), failure
+    return summarise(journal, pedals.press_samples, decoder, rate_hz, sensors), failure
 
 
 def _check_dispensers(plan: Plan, board: BoardInfo) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from brainswitch.core.errors import BrainswitchError
 from brainswitch.core.replay import Outcome
+from brainswitch.session.decoder import LiveDecoder
 from brainswitch.session.journal import FaultRecord, Journal, line_label
 from brainswitch.session.switch import LiveSwitch
 from brainswitch.session.timing import Latency
@@ -39,11 +40,12 @@ class Summary:
 def summarise(
     journal: Journal,
     press_samples: dict[int, list[int]],
-    switch: LiveSwitch | None,
+    decoder: LiveDecoder | None,
     measured_rate_hz: float,
     sensors: int,
 ) -> Summary:
     duration_s = journal.samples / journal.rate_hz
+    switch = decoder if isinstance(decoder, LiveSwitch) else None
     outcomes = (
         [
             Outcome.score(
@@ -68,10 +70,10 @@ def summarise(
         refused=journal.counts["refused"],
         faults=journal.faults,
         outcomes=outcomes,
-        score_sha256=switch.digest.hexdigest() if switch else None,
+        score_sha256=decoder.score_sha256 if decoder else None,
         kernel=switch.detector.kernel if switch else None,
         false_while_eating=_false_while_eating(journal, switch, outcomes) if switch else None,
-        latency=journal.timings.latency() if switch else None,
+        latency=journal.timings.latency() if decoder else None,
     )
 
 

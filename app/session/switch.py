@@ -6,18 +6,15 @@ from collections import deque
 from collections.abc import Mapping
 from time import perf_counter
 
-import numpy as np
-
 from brainswitch.core.adaptation.changes import ChangingDetector, NewThreshold, as_event
 from brainswitch.core.detector.stream import Detection, Detector
 from brainswitch.core.errors import Fault, InputError
 from brainswitch.core.model import Model
 from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.timeline import Block
+from brainswitch.session.decoder import LiveDecoder
 from brainswitch.session.journal import Journal
 from brainswitch.session.rewards import RewardPolicy
-
-BRIDGED_GAP_S = 0.02  # holding the last value for this long does not disturb the bands much
 
 FLAW_FAULTS = {
     "flat": ("flat-channel", "is flat or railed. Check its electrode and lead"),
@@ -25,16 +22,11 @@ FLAW_FAULTS = {
 }
 
 
-class LiveSwitch:
+class LiveSwitch(LiveDecoder):
     def __init__(self, model: Model, stream: StreamInfo, dispenser_for: Mapping[str, int] | None = None) -> None:
         columns = model.columns_in(stream.device, stream.rate_hz, stream.channel_names)
-        self._columns = None if columns == list(range(len(stream.channel_names))) else np.array(columns)
-        self._uv_per_count = np.array(stream.uv_per_count)[columns]
+        super().__init__(stream, columns, model.bank.hop_samples, model.window_samples)
         self._lines = {label: (dispenser_for or {}).get(label, n) - 1 for n, label in enumerate(model.labels, 1)}
-        self._bridged_samples = BRIDGED_GAP_S * stream.rate_hz
-        self.hop_samples = model.bank.hop_samples
-        self._window_samples = (model.bank.kernel_hops + model.readout.lags) * model.bank.hop_samples
-        self._inhibited_until = self._gap_samples = 0
         self._flawed = False
         self.rewards: RewardPolicy | None = None  # set in closed loop
         self._changing = ChangingDetector(Detector(model))
@@ -43,7 +35,7 @@ class LiveSwitch:
         self._successors: deque[tuple[Detector, str]] = deque()
         self.thresholds = [switch.threshold for switch in model.switches]  # in effect
         self.detections: list[Detection] = []
-        self.digest = hashlib.sha256()
+        self._digest = hashlib.sha256()
 
     @property
     def detector(self) -> Detector:
@@ -63,18 +55,14 @@ class LiveSwitch:
         """`file` is its model, already stored in the session. Any thread may call this."""
         self._successors.append((successor, file))
 
-    def inhibit(self, from_sample: int) -> None:
-        """Withhold rewards until a whole window of good signal has followed this sample."""
-        self._inhibited_until = max(self._inhibited_until, from_sample + self._window_samples)
+    @property
+    def score_sha256(self) -> str:
+        return self._digest.hexdigest()
 
     def feed(self, block: Block, journal: Journal) -> None:
-        self._gap_samples = self._gap_samples + len(block.counts) if block.filled else 0
-        if self._gap_samples > self._bridged_samples:
-            self.inhibit(block.start + len(block.counts))
-        counts = block.counts if self._columns is None else block.counts.take(self._columns, axis=1)
         if self._thresholds or self._successors:
             self._schedule_changes()
-        detections = self._changing.push(counts * self._uv_per_count)
+        detections = self._changing.push(self._admit(block))
         detected_s = perf_counter()
         command_s: tuple[float, ...] = ()
         for detection in detections:
@@ -87,8 +75,8 @@ class LiveSwitch:
         while self._changing.made:
             self._record_change(journal)
         if len(scores_q16 := self._changing.scores_q16):
-            journal.timings.decided(block.start + len(counts) - 1, detected_s, command_s)
-            self.digest.update(scores_q16.tobytes())
+            journal.timings.decided(block.start + len(block.counts) - 1, detected_s, command_s)
+            self._digest.update(scores_q16.tobytes())
             self._report_flaw(journal)
             if journal.tap:
                 journal.tap.scores_q16.append(scores_q16.copy())

@@ -12,7 +12,9 @@ from tests.toolchains import need
 def programs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("programs")
     coarse_thesis = replace(THESIS, bands_hz=THESIS.bands_hz[::9])
-    laplacian = replace(SMALL, hold_sd=0.5, reference="laplacian", neighbours=tuple(((n - 1) % 17, (n + 1) % 17) for n in range(17)))
+    laplacian = replace(
+        SMALL, hold_sd=0.5, reference="laplacian", neighbours=tuple(((n - 1) % 17, (n + 1) % 17) for n in range(17))
+    )
     for rate_hz, channels, design in (1000, 14, coarse_thesis), (125, 1, SMALL), (3000, 17, laplacian):
         model = random_model(
             brain_like(6, rate_hz, channels), rate_hz, design, factors=9, labels=("a", "b"), heads=channels == 1

@@ -1,0 +1,20 @@
+"""The kinds of model that a session can run."""
+
+from collections.abc import Callable
+from os import PathLike
+from typing import Any
+
+from brainswitch.core import model as switch
+from brainswitch.core import model_file
+from brainswitch.core.trajectory import model as trajectory
+
+AnyModel = switch.Model | trajectory.TrajectoryModel
+
+_BUILDERS: dict[str, Callable[[dict[str, Any]], AnyModel]] = {
+    switch.KIND: switch.rebuild_model,
+    trajectory.KIND: trajectory.rebuild_trajectory_model,
+}
+
+
+def load_any_model(path: str | PathLike[str]) -> AnyModel:
+    return model_file.load(path, _BUILDERS)

@@ -1,0 +1,82 @@
+"""An imagery model, and the decoder that runs it on a stream."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from brainswitch.core import model_file
+from brainswitch.core.imagery.cues import REST, Labels
+from brainswitch.core.imagery.linear import Ensemble, Member
+from brainswitch.core.imagery.paper import Powers, Stage, TwoStage
+from brainswitch.core.imagery.windows import FrontEnd, Windows
+from brainswitch.core.model import matching_columns
+from brainswitch.core.recording import Floats
+
+KIND = "imagery"
+
+
+@dataclass(frozen=True, eq=False)
+class ImageryModel:
+    labels: Labels
+    channel_names: list[str]
+    front_end: FrontEnd = field(repr=False)
+    classifier: Ensemble | TwoStage = field(repr=False)
+    notes: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def classes(self) -> list[str]:
+        return list(self.labels.classes)
+
+    @property
+    def rate(self) -> float:
+        return self.front_end.rate_hz
+
+    def columns_in(self, source: str, rate_hz: float, channel_names: Sequence[str]) -> list[int]:
+        return matching_columns(self.rate, self.channel_names, source, rate_hz, channel_names)
+
+    def to_bytes(self) -> bytes:
+        return model_file.encode(KIND, self)
+
+    def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
+        model_file.save(path, KIND, self, force=force)
+
+
+def load_imagery_model(path: str | PathLike[str]) -> ImageryModel:
+    return model_file.load(path, {KIND: rebuild_imagery_model})
+
+
+def rebuild_imagery_model(fields: dict[str, Any]) -> ImageryModel:
+    stored = fields["classifier"]
+    classifier: Ensemble | TwoStage
+    if "members" in stored:
+        classifier = Ensemble([Member(**each) for each in stored["members"]], stored["rest_bias"])
+    else:
+        powers, stages = (
+            [Powers(**each) for each in stored["powers"]],
+            [Stage(**each) for each in stored["against_rest"]],
+        )
+        classifier = TwoStage(stored["bands_hz"], powers, stages, Stage(**stored["between_classes"]))
+    front_end = FrontEnd(**fields["front_end"])
+    return ImageryModel(Labels(**fields["labels"]), fields["channel_names"], front_end, classifier, fields["notes"])
+
+
+class Decision(NamedTuple):
+    sample: int  # the newest that it used
+    name: str  # a class, or REST
+
+
+class ImageryDecoder:
+    """Decisions do not depend on how the stream is cut into blocks."""
+
+    def __init__(self, model: ImageryModel) -> None:
+        self.model = model
+        self._windows = Windows(model.front_end, len(model.channel_names))
+        self._names = [*model.classes, REST]
+
+    def push(self, microvolts: Floats) -> list[Decision]:
+        classify = self.model.classifier.classify
+        windows = self._windows.push(np.asarray(microvolts, np.float64))
+        return [Decision(sample, self._names[classify(window[None])[0]]) for sample, window in windows]

@@ -13,13 +13,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from brainswitch.core.errors import InputError
+from brainswitch.core.storage import write_file
 
 MAGIC = b"brainswitch model\n"
 FORMAT_VERSION = 1
 MAX_BYTES = 256 << 20
 PREFIX = struct.Struct(f"<{len(MAGIC)}sII")  # magic, format version, length of the JSON
 CHECKSUM_BYTES = hashlib.sha256().digest_size
-ARRAY_TYPES = ("<i2", "<i4", "<f8")
+ARRAY_TYPES = ("<i2", "<i4", "<f4", "<f8")
 WHICH_FILE = "Give the file that `brainswitch calibrate` wrote."
 
 ModelT = TypeVar("ModelT")
@@ -41,6 +42,10 @@ def encode(kind: str, model: Any) -> bytes:
     description = json.dumps({"kind": kind, "model": model}, default=describe).encode()
     body = PREFIX.pack(MAGIC, FORMAT_VERSION, len(description)) + description + arrays
     return body + hashlib.sha256(body).digest()
+
+
+def save(path: str | PathLike[str], kind: str, model: Any, *, force: bool) -> None:
+    write_file(path, encode(kind, model), force=force)
 
 
 def load(path: str | PathLike[str], builders: Mapping[str, Callable[[dict[str, Any]], ModelT]]) -> ModelT:

@@ -23,6 +23,7 @@ from brainswitch.hil.boards.modem_lines import ModemLinesEmulator
 from brainswitch.hil.scenario import Scenario, SubjectTable
 from brainswitch.hil.subjects.base import Pedal, Subject
 from brainswitch.hil.subjects.monkey import VirtualMonkey
+from brainswitch.hil.subjects.person import ELECTRODES, VirtualPerson
 from brainswitch.hil.subjects.playback import HOLD_S, Playback
 from brainswitch.hil.subjects.rat import VirtualRat
 from brainswitch.hil.subjects.reaching import REACHING_CHANNELS, ReachingMonkey
@@ -84,6 +85,10 @@ def make_subject(scenario: Scenario, recording: Recording | None) -> Subject:
         subject = VirtualMonkey(scenario.seed, table.rate_hz or usual.rate_hz, table.channels or MONKEY_CHANNELS)
     elif table.kind == "reaching monkey":
         subject = ReachingMonkey(scenario.seed, table.rate_hz or usual.rate_hz, table.channels or REACHING_CHANNELS)
+    elif table.kind == "person":
+        if table.channels not in (None, len(ELECTRODES)):
+            raise InputError(f'[subject]: a person wears {len(ELECTRODES)} electrodes. Leave "channels" out.')
+        subject = VirtualPerson(scenario.seed, table.rate_hz or usual.rate_hz)
     else:
         assert recording, "the caller reads the subject's file"
         subject = _playback(table, recording)

@@ -31,7 +31,7 @@ class Device(Table):
 
 
 class SubjectTable(Table):
-    kind: Literal["rat", "monkey", "reaching monkey", "recording"] = "rat"
+    kind: Literal["rat", "monkey", "reaching monkey", "person", "recording"] = "rat"
     rate_hz: float | None = Field(
         default=None, ge=125, le=30_000, description="By default, one that the amplifier has."
     )

@@ -9,6 +9,7 @@ from brainswitch import __version__
 from brainswitch.cli import (
     adapt,
     firmware,
+    imagery,
     latency,
     models,
     recordings,
@@ -49,6 +50,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(trajectory.trajectory_app, name="trajectory")
+app.add_typer(imagery.imagery_app, name="imagery")
 app.add_typer(firmware.firmware_app, name="firmware")
 
 

@@ -6,7 +6,17 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from brainswitch.cli.options import AsJson, EventTable, Force, ModelPath, Rate, RecordingPath, Unit
+from brainswitch.cli.options import (
+    AsJson,
+    Channels,
+    EventTable,
+    Force,
+    ModelPath,
+    Rate,
+    RecordingPath,
+    Unit,
+    split_names,
+)
 from brainswitch.cli.output import finish, progress_bar, warn
 from brainswitch.core.errors import InputError
 
@@ -26,7 +36,7 @@ def calibrate(
     ] = None,
     factors: Annotated[int | None, Option(metavar="N", help="By default, chosen by cross-validation.")] = None,
     classifier: Annotated[str, Option(metavar="NAME", help="regression, lda, qda, logistic or svm.")] = "regression",
-    channels: Annotated[str | None, Option(metavar="A,B", help="Use only these channels.")] = None,
+    channels: Channels = None,
     electrodes: Annotated[int | None, Option(metavar="N", help="Keep the N that matter most, and refit.")] = None,
     reference: Annotated[str | None, Option(metavar="NAME", help="none, average, bipolar or laplacian.")] = None,
     grid_columns: Annotated[int | None, Option(metavar="N", help="The electrodes form a grid this wide.")] = None,
@@ -61,7 +71,7 @@ def calibrate(
             preset=preset,
             method=method,
             factors=factors,
-            channels=None if channels is None else [name.strip() for name in channels.split(",")],
+            channels=split_names(channels),
             classifier=classifier,
             electrodes=electrodes,
             reference=reference,

@@ -21,3 +21,8 @@ Unit = Annotated[
     str | None, Option("--unit", metavar="UNIT", help="uV, mV or V: for channels whose file names no known unit.")
 ]
 Rate = Annotated[float | None, Option("--rate", metavar="HZ", help="For a table of samples with no time column.")]
+Channels = Annotated[str | None, Option("--channels", metavar="A,B", help="Use only these channels.")]
+
+
+def split_names(names: str | None) -> list[str] | None:
+    return None if names is None else [name.strip() for name in names.split(",")]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from brainswitch.cli.options import AsJson, Force, RecordingPath, Unit
+from brainswitch.cli.options import AsJson, Channels, Force, RecordingPath, Unit, split_names
 from brainswitch.cli.output import finish, progress_bar, warn
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def fit(
     preset: PresetName = "auto",
     target: TargetNames = None,
     factors: Annotated[int | None, Option(metavar="N", help="By default, chosen by cross-validation.")] = None,
-    channels: Annotated[str | None, Option(metavar="A,B", help="Use only these channels.")] = None,
+    channels: Channels = None,
     forgetting: Annotated[float, Option(metavar="L", help="For rsnpls and rpnpls; 1 forgets nothing.")] = 1.0,
     unit: Unit = None,
     force: Force = False,
@@ -50,7 +50,7 @@ def fit(
             method=method,
             preset=preset,
             factors=factors,
-            channels=None if channels is None else [name.strip() for name in channels.split(",")],
+            channels=split_names(channels),
             forgetting=forgetting,
             progress=progress,
         )

@@ -8,6 +8,7 @@ from typing import Any
 from brainswitch.core import model_file
 from brainswitch.core.adaptation.changes import STARTING_MODEL
 from brainswitch.core.errors import InputError
+from brainswitch.core.imagery.model import ImageryModel
 from brainswitch.core.model import Model, load_model
 from brainswitch.core.quality import Quality
 from brainswitch.core.recording import Recording
@@ -21,6 +22,7 @@ from brainswitch.models import load_any_model
 from brainswitch.report import signal_sections as signal
 from brainswitch.report import switch_sections as switch
 from brainswitch.report.excerpts import sample_quality
+from brainswitch.report.imagery import imagery_page
 from brainswitch.report.page import Chapter, Headline, Page, Section
 from brainswitch.report.run import Run, run_model
 from brainswitch.report.trajectory import trajectory_page
@@ -45,6 +47,8 @@ def compose(
         recording = read(shown_path) if shown_path else None
         targets = read_targets(targets_path) if targets_path else None
         return trajectory_page(path.resolve().name, model, recording, targets)
+    if isinstance(model, ImageryModel):
+        return imagery_page(path.resolve().name, model, read(shown_path) if shown_path else None)
     if targets_path:
         raise InputError("--targets goes with a trajectory model. Name one with --model, or leave it out.")
     return _calibration_page(path, recording_path) if about_model else _recording_page(path, model_path)

@@ -33,10 +33,21 @@ def with_reference(design: BankDesign, name: str, channel_names: Sequence[str], 
     return replace(design, reference=name, neighbours=tuple(neighbours))
 
 
+def scalp_places(names: Sequence[str]) -> list[tuple[int, int] | None]:
+    """For each 10-10 name, its row from the front and its column from the midline; the left is negative."""
+    places: list[tuple[int, int] | None] = []
+    for name in names:
+        if match := re.fullmatch(rf"({'|'.join(SCALP_ROWS)})(z|10|[1-9])\.*", name.strip().lower()):
+            number = 0 if match[2] == "z" else int(match[2])
+            places.append((SCALP_ROWS[match[1]], (number + 1) // 2 * (-1 if number % 2 else 1)))
+        else:
+            places.append(None)
+    return places
+
+
 def _places(names: Sequence[str], columns: int | None) -> list[tuple[int, int]]:
     """Rows and columns: of the grid; or on the scalp, if all have 10-10 names; or else along one strip."""
-    on_scalp = [re.fullmatch(rf"({'|'.join(SCALP_ROWS)})(z|10|[1-9])\.*", name.strip().lower()) for name in names]
-    if columns or not all(on_scalp):
+    on_scalp = [place for place in scalp_places(names) if place]
+    if columns or len(on_scalp) < len(names):
         return [divmod(index, columns or len(names)) for index in range(len(names))]
-    numbered = [(SCALP_ROWS[match[1]], 0 if match[2] == "z" else int(match[2])) for match in on_scalp if match]
-    return [(row, (number + 1) // 2 * (-1 if number % 2 else 1)) for row, number in numbered]  # odd is left
+    return on_scalp

@@ -30,7 +30,8 @@ class Recipe(NamedTuple):
 
 CSP_LDA = Recipe((BOTH,), 2, 0.0, False)
 CANDIDATES = [
-    *(Recipe(bands, pairs, 0.02, False) for bands in ((BOTH,), (MU, BETA), (MU,), (BETA,)) for pairs in (2, 3)),
+    *(Recipe(bands, pairs, 0.02, False) for bands in ((BOTH,), (MU, BETA)) for pairs in (2, 3)),
+    CSP_LDA,
     Recipe((BOTH,), 2, 0.02, True),
 ]
 
@@ -62,7 +63,8 @@ def decide(log_probabilities: Floats, rest_bias: float) -> NDArray[np.intp]:
     """Control needs its best class to stand clear of the other classes, as well as of rest."""
     classes, rest = log_probabilities[:, :-1], log_probabilities[:, -1]
     second, best = np.sort(classes, axis=1)[:, -2:].T
-    return np.where(best - np.maximum(rest, second) > rest_bias, classes.argmax(axis=1), classes.shape[1])
+    in_control = best - np.maximum(rest, second) > rest_bias
+    return np.asarray(np.where(in_control, classes.argmax(axis=1), classes.shape[1]))
 
 
 def train_member(recipe: Recipe, examples: Examples, training: Mask) -> Member:

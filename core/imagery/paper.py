@@ -79,8 +79,8 @@ def train_two_stage(examples: Examples, training: Mask) -> TwoStage:
     mu, beta = (joint_diagonaliser(examples.covariances[some, band].astype(np.float64)) for band in (MU, BETA))
     bands_hz = personal_bands(examples.windows[rest, WIDE], examples.rate_hz)
     powers = [
-        Powers(filters, _probes(*band, examples.windows.shape[2], examples.rate_hz))
-        for filters, band in zip((mu, beta, beta), bands_hz, strict=True)
+        Powers(filters, _probes(centre_hz, half_width_hz, examples.windows.shape[2], examples.rate_hz))
+        for filters, (centre_hz, half_width_hz) in zip((mu, beta, beta), bands_hz, strict=True)
     ]
     features = np.hstack([each(examples.windows) for each in powers])
     trials = len(np.unique(examples.trials[np.any(imagery, axis=0)]))
@@ -117,7 +117,7 @@ def _best_interval(features: Floats, imagery: Mask, rest: Mask, since_cue_s: Flo
         return float(apart @ precision @ apart)
 
     middles_s = np.unique(np.round(since_cue_s[imagery] / INTERVAL_S)) * INTERVAL_S
-    intervals = [imagery & (np.abs(since_cue_s - middle_s) <= INTERVAL_S) for middle_s in middles_s]
+    intervals: list[Mask] = [imagery & (np.abs(since_cue_s - middle_s) <= INTERVAL_S) for middle_s in middles_s]
     fullest = max(each.sum() for each in intervals)
     return max((each for each in intervals if each.sum() >= fullest / 2), key=distance)
 

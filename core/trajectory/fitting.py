@@ -72,7 +72,7 @@ def fit_trajectory(
     trials = []
     for number, design in enumerate(designs):
         bank = fit_bank(replace(design, mains_hz=screening.mains_hz), [recording], screening.channel_names)
-        learnt = []
+        learnt: list[_Learnt] = []
         for job, name in _jobs(bank, recording, targets, recipe, factors or recipe.most_factors, forgetting):
             progress("Cross-validating", (number + (len(learnt) + 0.5) / len(targets.columns)) / len(designs))
             learnt.append(_learn(METHODS[method], job, name, recipe.folds, factors, _step_hops(bank) * bank.hop_s))

@@ -44,7 +44,8 @@ def load_trajectory_model(path: str | PathLike[str]) -> TrajectoryModel:
 
 
 def rebuild_trajectory_model(fields: dict[str, Any]) -> TrajectoryModel:
-    model = TrajectoryModel(**fields | {"core": rebuild_model(fields["core"]), "targets": tuple(fields["targets"])})
+    fields |= {"core": rebuild_model(fields["core"]), "targets": tuple(fields["targets"])}
+    model = TrajectoryModel(**fields)
     outputs, targets = model.core.readout.outputs, len(model.targets)
     shapes = model.carry.shape, model.scale.shape, model.offset.shape
     if model.step_hops < 1 or shapes != ((outputs, outputs), (targets, outputs), (targets,)):

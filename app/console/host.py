@@ -6,6 +6,7 @@ import socket
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from typing import Any, Self
 
 from brainswitch.console.actions import Action
@@ -17,6 +18,7 @@ from brainswitch.core.errors import Fault, InputError
 from brainswitch.session.runner import Running
 
 EVERY_S = 0.1
+GLANCE_EVERY_S = 0.01  # at `extra`
 MAX_ACTIONS = 4  # at each step
 STALE_S = 2.0
 EXIT_S = 1.0
@@ -29,8 +31,8 @@ SERVER_GONE = Fault(
 class Console:
     """Serves one session: pass `attach` to `run_session`.
 
-    `page`, a file in pages/, is what `url` opens. What `extra` returns reaches pages as `state.extra`.
-    `actions` adds to the console's own. `extra` and the handlers run between turns, so they must not wait.
+    `page`, a file in pages/, is what `url` opens. What `extra` returns reaches pages as `state.extra`, as soon as it
+    changes. `actions` adds to the console's own. `extra` and the handlers run between turns, so they must not wait.
     """
 
     def __init__(
@@ -41,7 +43,8 @@ class Console:
     ) -> None:
         self._extra, self._handlers = extra, {**HANDLERS, **(actions or {})}
         self._session: Running | None = None
-        self._due_s = 0.0
+        self._due_s = self._glance_s = 0.0
+        self._sent_extra: dict[str, Any] = {}
         token = secrets.token_urlsafe(16)
         near_end, far_end = socket.socketpair()
         self._channel = Channel(near_end)
@@ -73,7 +76,9 @@ class Console:
         if not (session := self._session):
             return
         now_s = session.devices.clock.now_s()
-        if now_s < self._due_s or (session.loop.about_to_decide and now_s < self._due_s + EVERY_S):
+        if session.loop.about_to_decide and now_s < self._due_s + EVERY_S:
+            return
+        if now_s < self._due_s and not self._extra_changed(now_s):
             return
         self._due_s = now_s + EVERY_S
         try:
@@ -85,6 +90,12 @@ class Console:
         except OSError:
             self._session = session.journal.tap = None
             session.journal.fault(SERVER_GONE)
+
+    def _extra_changed(self, now_s: float) -> bool:
+        if now_s < self._glance_s:
+            return False
+        self._glance_s = now_s + GLANCE_EVERY_S
+        return self._extra() != self._sent_extra
 
     def _act(self, session: Running, action: Action, asked_s: float) -> None:
         journal = session.journal
@@ -102,6 +113,7 @@ class Console:
             self._snapshots.drop()
             return
         snapshot = self._snapshots.take()
-        snapshot["state"] |= {"extra": self._extra(), "ended": ended, **self._unsent}
+        self._sent_extra = deepcopy(self._extra())  # its owner may change it in place
+        snapshot["state"] |= {"extra": self._sent_extra, "ended": ended, **self._unsent}
         self._unsent = {}
         self._channel.send(snapshot)

@@ -1,4 +1,4 @@
-"""The web server. Pages poll it, so one that is frozen or closed leaves nothing waiting."""
+"""The web server. Pages poll it, so one that is frozen or closed never holds up the session."""
 
 import asyncio
 import math
@@ -21,7 +21,8 @@ from brainswitch.console.view import View
 PAGES = Path(__file__).with_name("pages")
 MAX_BODY_BYTES = 4096
 ACTIONS_PER_S = 10
-LISTEN_EVERY_S = 0.02
+FLUSH_EVERY_S = 0.02
+HOLD_S = 0.5  # the longest that a request for `news` waits
 LINGER_S = 0.4  # for pages to learn that the session has ended
 
 HEADERS = {
@@ -43,6 +44,8 @@ class Server:
         self._hosts = {f"{name}:{listener.getsockname()[1]}" for name in ("127.0.0.1", "localhost")}
         self._accepted_s = deque([-math.inf], maxlen=ACTIONS_PER_S)
         self._view = View()
+        self._readable, self._news = asyncio.Event(), asyncio.Event()
+        self._session = session
 
     def run(self) -> None:
         """Until the session hangs up."""
@@ -54,19 +57,29 @@ class Server:
         root = f"/{self._token}/"
         app.router.add_get(root, self._start_page)
         app.router.add_get(root + "state", self._state)
+        app.router.add_get(root + "news", self._state_once_new)
         app.router.add_post(root + "actions/{name}", self._action)
         app.router.add_static(root, PAGES)
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
         await runner.setup()
         await web.SockSite(runner, self._listener).start()
+        loop = asyncio.get_running_loop()
+        loop.add_reader(self._session, self._readable.set)
         with suppress(OSError):
-            while True:
-                if snapshot := self._channel.receive():
-                    self._view.take(snapshot)
-                self._channel.flush()
-                await asyncio.sleep(0 if snapshot else LISTEN_EVERY_S)
+            await self._listen()
+        loop.remove_reader(self._session)
         await asyncio.sleep(LINGER_S)
         await runner.cleanup()
+
+    async def _listen(self) -> None:
+        while True:
+            self._readable.clear()
+            if snapshot := self._channel.receive():
+                self._view.take(snapshot)
+                self._news.set()  # wakes all who wait now
+                self._news.clear()
+            self._channel.flush()
+            await (asyncio.sleep(0) if snapshot else _wait(self._readable, FLUSH_EVERY_S))
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -84,11 +97,12 @@ class Server:
         return web.FileResponse(PAGES / self._page)
 
     async def _state(self, request: web.Request) -> web.StreamResponse:
-        try:
-            count = int(request.query.get("since", 0))
-        except ValueError:
-            raise web.HTTPBadRequest(text="since must be a whole number.") from None
-        return web.json_response(self._view.since(count))
+        return web.json_response(self._view.since(_since(request)))
+
+    async def _state_once_new(self, request: web.Request) -> web.StreamResponse:
+        if _since(request) >= self._view.count:
+            await _wait(self._news, HOLD_S)
+        return await self._state(request)
 
     async def _action(self, request: web.Request) -> web.StreamResponse:
         if not (kind := self._actions.get(request.match_info["name"])):
@@ -109,6 +123,19 @@ class Server:
                 self._accepted_s.append(now_s)
                 return web.Response(status=202)
         raise web.HTTPServiceUnavailable(text="The session is not listening. See its terminal.")
+
+
+def _since(request: web.Request) -> int:
+    try:
+        return int(request.query.get("since", 0))
+    except ValueError:
+        raise web.HTTPBadRequest(text="since must be a whole number.") from None
+
+
+async def _wait(event: asyncio.Event, timeout_s: float) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(timeout_s):
+            await event.wait()
 
 
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:

@@ -19,7 +19,7 @@ class View:
     def __init__(self) -> None:
         self._state: dict[str, Any] = {"quality": []}
         self._frames: deque[dict[str, Any]] = deque(maxlen=KEPT_FRAMES)
-        self._count = 0
+        self.count = 0
         self._heard_s = time.monotonic()
         self._log: deque[tuple[float, str, str]] = deque(maxlen=KEPT_LOG)
         self._alarms: dict[str, dict[str, Any]] = {}  # the latest of each fault id, oldest first
@@ -46,17 +46,17 @@ class View:
             )
             for each in state["setup"]["detectors"]
         ]
-        self._count += 1
+        self.count += 1
         self._frames.append({"events": events} | {key: _as_lists(snapshot[key]) for key in ("traces", "scores")})
 
     def since(self, count: int) -> dict[str, Any]:
         """The state, and the frames that a page lacks if it was last told `count`."""
-        new = min(max(self._count - count, 0), len(self._frames))
+        new = min(max(self.count - count, 0), len(self._frames))
         lists = {"log": list(self._log), "alarms": list(self._alarms.values())}
         return {
-            "count": self._count,
+            "count": self.count,
             "silent_s": time.monotonic() - self._heard_s,
-            "state": self._state | lists if self._count else None,
+            "state": self._state | lists if self.count else None,
             "frames": list(self._frames)[len(self._frames) - new :],
         }
 

@@ -3,14 +3,20 @@
 const POLL_MS = 100;
 const PATIENCE_S = 2;
 
+const rest = () => new Promise((wake) => setTimeout(wake, POLL_MS));
+
 // Calls show(state, frames) with each answer, and trouble(text) with what is wrong, or "" if nothing is.
-export async function follow(show, trouble) {
-  for (let count = 0; ; await new Promise((wake) => setTimeout(wake, POLL_MS))) {
+// With `atOnce`, a request always waits at the server, which answers it the moment that it has news.
+export async function follow(show, trouble, { atOnce = false } = {}) {
+  const route = atOnce ? "news" : "state";
+  for (let count = 0; ; ) {
     let answer;
     try {
-      answer = await (await fetch(`state?since=${count}`, { signal: AbortSignal.timeout(1000 * PATIENCE_S) })).json();
+      const signal = AbortSignal.timeout(1000 * PATIENCE_S);
+      answer = await (await fetch(`${route}?since=${count}`, { signal })).json();
     } catch {
       trouble("Connection lost. The rig may still be running: see its terminal, where Ctrl-C stops it.");
+      await rest();
       continue;
     }
     const { state, frames, silent_s } = answer;
@@ -19,6 +25,7 @@ export async function follow(show, trouble) {
     if (state?.ended) return trouble("The session has ended. Its summary is in the terminal.");
     if (!state) trouble("Waiting for the session to begin.");
     else trouble(silent_s > PATIENCE_S ? `No word from the session for ${silent_s.toFixed(0)} s. See its terminal.` : "");
+    if (!atOnce) await rest();
   }
 }
 

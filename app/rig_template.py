@@ -14,7 +14,7 @@ from brainswitch.drivers.boards.base import RewardLimits
 from brainswitch.drivers.device import Settings
 from brainswitch.drivers.discovery import Plugged
 from brainswitch.drivers.outputs.publisher import OutputSettings
-from brainswitch.rig import FORMAT_VERSION
+from brainswitch.rig import FORMAT_VERSION, RealtimeSettings
 
 PLACEHOLDER = "CHANGE-ME"
 WIDTH = 100
@@ -39,6 +39,8 @@ class RigTemplate:
             *self._keys("reward", RewardLimits, {}),
             "\n[output]",
             *self._keys("output", OutputSettings, {}),
+            "\n[realtime]",
+            *self._keys("realtime", RealtimeSettings, {}),
         ]
         self.text = "\n".join(lines) + "\n"
 

@@ -107,7 +107,7 @@ def _reader(path: Path) -> str:
     if reader == SAMPLE_TABLE and b"%OpenBCI" in opening:
         return "openbci:read_openbci"
     if reader == BCI2000 and b"HeaderLen=" not in opening:
-        return BRAINVISION
+        return OPEN_EPHYS if path.name == "continuous.dat" else BRAINVISION
     return reader
 
 

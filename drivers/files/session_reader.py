@@ -63,14 +63,7 @@ def read_session_events(folder: str | os.PathLike[str], warnings: list[str]) -> 
     return sorted(events)
 
 
-def read_session(path: Path, _stated_uv_per_unit: float | None) -> Recording:
-    """`path` is the folder or its signal.vhdr."""
-    folder = path if path.is_dir() else path.parent
-    if path != folder and not (path.name == fmt.HEADER and (folder / fmt.METADATA).exists()):
-        raise InputError(
-            f"{path} is not part of a session folder, and brainswitch reads no other BrainVision files. "
-            "Export it as EDF or BDF."
-        )
+def read_session(folder: Path, _stated_uv_per_unit: float | None) -> Recording:
     try:
         layout = fmt.SignalLayout.model_validate(read_session_metadata(folder).get("signal"))
     except ValidationError as error:
@@ -94,7 +87,7 @@ def read_session(path: Path, _stated_uv_per_unit: float | None) -> Recording:
         return counts.reshape(-1, len(uv_per_count)) * uv_per_count
 
     range_uv = None if layout.count_range is None else np.sort(np.outer(uv_per_count, layout.count_range))
-    return Recording(layout.rate_hz, layout.channel_names, samples, read, events, str(path), warnings, range_uv)
+    return Recording(layout.rate_hz, layout.channel_names, samples, read, events, str(folder), warnings, range_uv)
 
 
 def _event(line: bytes) -> Event | None:

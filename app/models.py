@@ -6,13 +6,15 @@ from typing import Any
 
 from brainswitch.core import model as switch
 from brainswitch.core import model_file
+from brainswitch.core.imagery import model as imagery
 from brainswitch.core.trajectory import model as trajectory
 
-AnyModel = switch.Model | trajectory.TrajectoryModel
+AnyModel = switch.Model | trajectory.TrajectoryModel | imagery.ImageryModel
 
 _BUILDERS: dict[str, Callable[[dict[str, Any]], AnyModel]] = {
     switch.KIND: switch.rebuild_model,
     trajectory.KIND: trajectory.rebuild_trajectory_model,
+    imagery.KIND: imagery.rebuild_imagery_model,
 }
 
 

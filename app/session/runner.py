@@ -10,6 +10,7 @@ from brainswitch import __version__
 from brainswitch.core.adaptation.changes import STARTING_MODEL
 from brainswitch.core.clock import Clock, SystemClock
 from brainswitch.core.errors import BrainswitchError, InputError, RigError, suggest
+from brainswitch.core.imagery.model import ImageryModel
 from brainswitch.core.model import Model
 from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.boards.base import BoardInfo
@@ -20,6 +21,7 @@ from brainswitch.models import AnyModel
 from brainswitch.rig import Rig
 from brainswitch.session.decoder import LiveDecoder
 from brainswitch.session.devices import Devices
+from brainswitch.session.imagery import LiveImagery
 from brainswitch.session.journal import Journal
 from brainswitch.session.loop import Loop
 from brainswitch.session.pedals import Pedals
@@ -126,6 +128,8 @@ def run_session(
 def _live_decoder(plan: Plan, stream: StreamInfo) -> LiveDecoder | None:
     if isinstance(plan.model, Model):
         return LiveSwitch(plan.model, stream, plan.rig.limits.dispenser_for)
+    if isinstance(plan.model, ImageryModel):
+        return LiveImagery(plan.model, stream)
     return LiveTrajectory(plan.model, stream) if plan.model else None
 
 

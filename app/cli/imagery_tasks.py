@@ -49,7 +49,7 @@ def cue(
     folder = out or _new_folder(task)
     summary = _on_its_page(run_task, Plan(load_rig(rig), folder, force=force), task)
     shown = (task.run - 1) * trials + task.trial
-    labels = ",".join(f"{name}={name}" for name in task.classes)
+    labels = ",".join(task.classes)
     _conclude(
         summary,
         as_json,
@@ -149,9 +149,10 @@ def _session_json(folder: Path, summary: "Summary", state: dict[str, Any]) -> di
 
 
 def _scores_text(state: dict[str, Any], unit: str) -> str:
+    judged = state["trial"] - (state["phase"] in ("ready", "cue"))
     ending = "" if state["phase"] == "done" else " Stopped before the end."
     return (
-        f"{state['hits']} of {state['trial']} {unit} right ({state['accuracy']:.0%}), "
+        f"{state['hits']} of {judged} {unit} right ({state['accuracy']:.0%}), "
         f"{state['bits_per_min']:.1f} bit/min.{ending}"
     )
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.imagery.cues import REST
-from brainswitch.core.imagery.scoring import TIMEOUT, VOTES
+from brainswitch.core.imagery.scoring import TIMEOUT, VOTES, bits_per_min
 
 REST_S = 5.0
 MAX_TRIALS, MAX_RUNS = 1000, 100
@@ -34,7 +34,8 @@ class Task(ABC):
         self.phase = "waiting"
         self.cue: str | None = None
         self.result: str | None = None
-        self.trial = self.trials = self.hits = 0
+        self.trial = self.trials = self.hits = self.judged = 0
+        self._clock_start, self._minutes = 0, 0.0  # of the bit rate
         self.run = self.runs = 1
         self._votes = dict.fromkeys(self.classes, 0)
         self._rate_hz, self._now, self._until = 1.0, 0, math.inf
@@ -64,14 +65,15 @@ class Task(ABC):
 
     def decide(self, sample: int, name: str) -> None:
         self.advance(sample)
-        if self.phase == "cue" and name in self._votes:
-            self._vote(name)
+        if self._listening and name in self._votes:
+            self._votes[name] += 1
+            if self._votes[name] == self.needed:
+                self._select(name)
 
     def command(self, sample: int, choice: str) -> None:
         raise InputError("Only the maze takes commands.")
 
     def state(self) -> dict[str, Any]:
-        accuracy, bits_per_min = self._scores()
         return {
             "task": self.name,
             "phase": self.phase,
@@ -85,20 +87,22 @@ class Task(ABC):
             "needed": self.needed,
             "result": self.result,
             "hits": self.hits,
-            "accuracy": accuracy,
-            "bits_per_min": bits_per_min,
+            "accuracy": self.hits / max(self.judged, 1),
+            "bits_per_min": bits_per_min(len(self.classes), self.hits, self.judged, self._minutes),
         }
 
     @abstractmethod
     def _step(self) -> None:
         """Leave the present phase, which has run its time or was waiting for `start`."""
 
-    @abstractmethod
-    def _vote(self, name: str) -> None: ...
+    @property
+    def _listening(self) -> bool:
+        """Whether decisions count as votes."""
+        return False
 
-    @abstractmethod
-    def _scores(self) -> tuple[float, float]:
-        """Accuracy, and bits a minute."""
+    def _select(self, name: str) -> None:
+        """A class has the votes that it needs."""
+        raise NotImplementedError
 
     def _enter(self, phase: str, seconds: float | None = None) -> None:
         self.phase = phase
@@ -111,8 +115,10 @@ class Task(ABC):
     def _clear_votes(self) -> None:
         self._votes = dict.fromkeys(self.classes, 0)
 
-    def _minutes_since(self, sample: int) -> float:
-        return (self._now - sample) / self._rate_hz / 60
+    def _judge(self, result: str) -> None:
+        self.result, self.judged, self.hits = result, self.judged + 1, self.hits + (result == "hit")
+        self._minutes = (self._now - self._clock_start) / self._rate_hz / 60
+        self._mark(self._now, "result", result, 0)
 
 
 def deal(classes: Sequence[str], trials: int, runs: int, seed: int | None) -> list[list[str]]:

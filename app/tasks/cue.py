@@ -39,9 +39,3 @@ class CueTask(Task):
             self._enter("pause", PAUSE_S if self._autostart else None)
         else:
             self._enter("done")
-
-    def _vote(self, name: str) -> None:
-        """Feedback would change what calibration records."""
-
-    def _scores(self) -> tuple[float, float]:
-        return 0.0, 0.0

@@ -5,7 +5,6 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from brainswitch.core.errors import InputError
-from brainswitch.core.imagery.scoring import bits_per_min
 from brainswitch.core.imagery.windows import WINDOW_S
 from brainswitch.tasks.base import Task
 
@@ -54,7 +53,7 @@ def commands_to_finish() -> dict[Pose, int]:
 
 
 class MazeTask(Task):
-    """Votes gather in the phase "cue", though none is shown, and are ignored while "moving". Keys never wait."""
+    """The phase is "moving" from start to finish. No vote counts for MOVE_S after a command, but keys do."""
 
     name = "maze"
     needed = 8
@@ -67,7 +66,7 @@ class MazeTask(Task):
             )
         super().__init__(classes, autostart)
         self._keyboard, self._to_finish, self._pose = keyboard, commands_to_finish(), START
-        self._bumped, self._first_move, self._minutes = False, 0, 0.0
+        self._bumped = False
 
     def command(self, sample: int, choice: str) -> None:
         if not self._keyboard:
@@ -77,7 +76,7 @@ class MazeTask(Task):
         if self.phase == "done":
             raise InputError("The maze is finished.")
         self.advance(sample)
-        self._move(choice)
+        self._select(choice)
 
     def state(self) -> dict[str, Any]:
         return super().state() | {
@@ -91,28 +90,24 @@ class MazeTask(Task):
 
     def _step(self) -> None:
         self.result, self._bumped = None, False
-        self._enter("cue")
+        self._enter("moving")
 
-    def _vote(self, name: str) -> None:
-        self._votes[name] += 1
-        if self._votes[name] == self.needed:
-            self._move(name)
+    @property
+    def _listening(self) -> bool:
+        return self.phase == "moving" and self.result is None
 
     def _leads_on(self, command: str) -> bool:
         return self._to_finish[self._pose.after(command)] < self._to_finish[self._pose]
 
-    def _move(self, command: str) -> None:
-        right, pose = self._leads_on(command), self._pose.after(command)
-        self._bumped, self._pose, self.result = pose == self._pose, pose, "hit" if right else "miss"
-        self._first_move = self._first_move if self.trial else self._now
-        self.trial, self.hits, self._minutes = self.trial + 1, self.hits + right, self._minutes_since(self._first_move)
+    def _select(self, name: str) -> None:
+        if not self.judged:
+            self._clock_start = self._now
+        self._mark(self._now, "command", name, 0)
+        self._judge("hit" if self._leads_on(name) else "miss")
+        pose = self._pose.after(name)
+        self._bumped, self._pose, self.trial = pose == self._pose, pose, self.judged
         self._clear_votes()
-        self._mark(self._now, "command", command, 0)
-        self._mark(self._now, "result", self.result, 0)
         if self._to_finish[pose]:
             self._enter("moving", MOVE_S)
         else:
             self._enter("done")
-
-    def _scores(self) -> tuple[float, float]:
-        return self.hits / max(self.trial, 1), bits_per_min(len(self.classes), self.hits, self.trial, self._minutes)

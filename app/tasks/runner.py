@@ -1,5 +1,6 @@
 """Runs a task inside a session, and joins it to its page."""
 
+import math
 from collections.abc import Callable
 
 from pydantic import Field
@@ -50,26 +51,20 @@ def run_task(
 
     def attach(session: Running) -> None:
         journal = session.journal
-        stop_sample: float | None = None
-
-        def mark(sample: int, label: str, detail: str, duration_samples: int) -> None:
-            nonlocal changed
-            journal.event(sample, label, detail, duration_samples)
-            changed = True
+        stop_sample, noted = math.inf, None
 
         def step() -> None:
-            nonlocal changed, stop_sample
+            nonlocal stop_sample, noted
             task.advance(journal.samples)
-            if task.phase == "done" and stop_sample is None:
-                changed, stop_sample = True, journal.samples + LINGER_S * journal.rate_hz
-            if changed:
-                changed = False
+            if noted != (progress := (task.phase, task.judged)):
+                noted = progress
                 journal.writer.note("task", task.state())
-            if stop_sample is not None and journal.samples >= stop_sample:
+                if task.phase == "done":
+                    stop_sample = journal.samples + LINGER_S * journal.rate_hz
+            if journal.samples >= stop_sample:
                 session.devices.stop.request()
 
-        changed = True
-        task.begin(journal.rate_hz, mark)
+        task.begin(journal.rate_hz, journal.event)
         if isinstance(session.decoder, LiveImagery):
             session.decoder.listeners.append(task.decide)
         session.loop.between_turns.append(step)

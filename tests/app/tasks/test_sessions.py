@@ -1,0 +1,115 @@
+import json
+import socket
+from dataclasses import replace
+
+import pytest
+
+from brainswitch.core.errors import InputError
+from brainswitch.core.imagery.calibration import calibrate_imagery
+from brainswitch.core.imagery.model import load_imagery_model
+from brainswitch.core.imagery.replay import replay_imagery
+from brainswitch.drivers.files import read
+from brainswitch.drivers.files.session_reader import read_session_metadata
+from brainswitch.hil.amplifiers.tmsi import TmsiEmulator
+from brainswitch.hil.subjects.person import VirtualPerson, follow
+from brainswitch.hil.world import World
+from brainswitch.models import load_any_model
+from brainswitch.rig import parse_rig
+from brainswitch.session.runner import Plan, run_session
+from brainswitch.settings_file import format_toml
+from brainswitch.tasks.cue import CueTask
+from brainswitch.tasks.maze import MazeTask
+from brainswitch.tasks.no_rig import no_rig
+from brainswitch.tasks.runner import run_task, task_console
+from brainswitch.tasks.train import TrainTask
+from brainswitch.tasks.training import run_training
+from tests.app.console.pages import act, state_when
+from tests.app.rigs import details
+
+CLASSES = ["left", "right"]
+
+
+def wire(world, person, **tables):
+    return parse_rig(format_toml({"amplifier": world.add(TmsiEmulator(person)).rig_table, **tables}))
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    """Calibrated on a session of the cue task."""
+    folder, person = tmp_path_factory.mktemp("cues"), VirtualPerson()
+    task = CueTask(CLASSES, 12, 1, seed=2, autostart=True)
+    with World() as world:
+        follow(world, person, task)
+        run_task(Plan(wire(world, person), folder), task, world)
+    return calibrate_imagery([read(folder)], {name: name for name in CLASSES}, preset="csp")
+
+
+def test_a_cue_session_stores_each_cue_on_its_sample_and_stops_itself(model):
+    recording = read(model.notes["recordings"][0])
+    cues = [cue for cue in model.labels.cues(recording) if cue.name != "rest"]
+    assert [(cue.start_s, cue.end_s) for cue in cues] == [(5 + 9 * n, 9 + 9 * n) for n in range(12)]
+    assert recording.duration_s == pytest.approx(12 * 9 + 5 + 1, abs=0.1)
+
+
+def test_live_decisions_go_out_and_agree_with_a_replay(world, model, tmp_path):
+    person = VirtualPerson()
+    world.at(world.now_s() + 5, lambda: setattr(person, "intent", "left"))
+    model.save(tmp_path / "model")
+    with socket.socket(type=socket.SOCK_DGRAM) as listener:
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(5)
+        rig = wire(world, person, output={"udp": f"127.0.0.1:{listener.getsockname()[1]}"})
+        run_session(Plan(rig, tmp_path / "s", load_any_model(tmp_path / "model"), seconds=12), world)
+        sent = next(each for each in iter(lambda: json.loads(listener.recv(2000)), None) if each["label"] == "decision")
+
+    live, recording = details(tmp_path / "s", "decision"), read(tmp_path / "s")
+    replayed = replay_imagery(model, recording)
+    assert live == replayed.decisions
+    assert len(set(live)) > 1
+    assert list(recording.onsets_s("decision")) == pytest.approx(replayed.times_s, abs=1e-4)
+    assert (sent["detail"], sent["trusted"]) == (live[0], True)
+
+
+def train(world, model, folder, told):
+    person, task = VirtualPerson(), TrainTask(CLASSES, 2, seed=0, runs=2, autostart=True)
+    plan = Plan(wire(world, person), folder, model)
+    return run_training(plan, task, world, tell=told.append, watch=lambda _: follow(world, person, task))
+
+
+def test_each_run_of_training_uses_the_model_updated_after_the_last(world, model, tmp_path):
+    first, second = train(world, model, tmp_path, [])
+    assert [(run.state["run"], run.state["trial"]) for run in (first, second)] == [(1, 2), (2, 2)]
+    assert (second.folder / "detector.model").read_bytes() == first.updated.read_bytes() != model.to_bytes()
+    assert load_imagery_model(second.updated).notes["feedback"] == [str(tmp_path / f"run-{n}") for n in (1, 2)]
+    assert replay_imagery(model, read(first.folder)).scores.trials == 2
+    with pytest.raises(InputError, match="--force"):
+        train(world, model, tmp_path, [])
+
+
+def test_training_goes_on_with_the_old_model_if_its_recordings_are_gone(world, model, tmp_path):
+    model, told = replace(model, notes={"recordings": [str(tmp_path / "gone")]}), []
+    runs = train(world, model, tmp_path, told)
+    assert [run.updated for run in runs] == [None, None]
+    assert (runs[1].folder / "detector.model").read_bytes() == model.to_bytes()
+    assert sum("not updated" in line and "gone" in line for line in told) == 2
+
+
+def test_the_maze_is_played_from_its_page_with_no_rig(world, tmp_path):
+    task = MazeTask()
+
+    def go_on():
+        if advice := task.state()["advice"]:
+            task.command(task._now, advice)
+            world.at(world.now_s() + 1, go_on)
+
+    with task_console(task) as console:
+        act(console, "start")
+        act(console, "command", choice="left")
+        act(console, "command", choice="jump")
+        world.at(world.now_s() + 5, go_on)
+        summary = run_task(Plan(no_rig(), tmp_path), task, world, console)
+        assert state_when(console, lambda state: state["extra"]["commands"])["extra"]["task"] == "maze"
+
+    stored = read_session_metadata(tmp_path)["task"]
+    assert (stored["phase"], stored["commands"], stored["right"], summary.faults) == ("done", 21, 20, [])
+    assert details(tmp_path, "declined") == ["command: The commands are left, right, feet."]

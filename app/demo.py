@@ -44,7 +44,7 @@ class Demo:
 
 def run_demo(folder: Path | None, force: bool, progress: Progress, console: Attach | None = None) -> Demo:
     """With a `console`, the closed loop keeps to real time, and may be stopped early."""
-    folder = folder or _unused_folder()
+    folder = folder or unused_folder()
     training_folder, loop_folder = folder / "training", folder / "closed-loop"
     model_path, plot_path = folder / "rat.model", folder / "closed-loop.png"
     for session in training_folder, loop_folder:
@@ -56,15 +56,15 @@ def run_demo(folder: Path | None, force: bool, progress: Progress, console: Atta
         world, rig = stage.world, rig_of(stage)
 
         plan = Plan(rig, training_folder, seconds=TRAINING_S, force=force)
-        training = _simulate(plan, world, _span(progress, "training", 0, 0.4))
+        training = _simulate(plan, world, span(progress, "training", 0, 0.4))
         delivered_in_training = stage.pellets
 
-        calibrating = _span(progress, "calibrating", 0.4, 0.75)
+        calibrating = span(progress, "calibrating", 0.4, 0.75)
         model = calibrate(read(training_folder), "press", progress=lambda _, fraction: calibrating(fraction))
         model.save(model_path, force=force)
 
         plan = Plan(rig, loop_folder, model, seconds=CLOSED_LOOP_S, force=force)
-        closed_loop = _simulate(plan, world, _span(progress, "closed loop", 0.75, 0.95), console)
+        closed_loop = _simulate(plan, world, span(progress, "closed loop", 0.75, 0.95), console)
 
     progress("plotting", 0.95)
     (run,), _ = run_model(model, read(loop_folder), against_pedals=True)
@@ -75,10 +75,9 @@ def run_demo(folder: Path | None, force: bool, progress: Progress, console: Atta
 
 def _simulate(plan: Plan, world: World, progress: Callable[[float], None], console: Attach | None = None) -> Summary:
     assert plan.seconds
-    for percent in range(100):
-        world.at(world.now_s() + plan.seconds * percent / 100, partial(progress, percent / 100))
+    report_over(world, plan.seconds, progress)
     if console:
-        _keep_pace(world, time.monotonic() - world.now_s())
+        keep_pace(world)
     summary = run_session(plan, world, attach=console)
     if summary.error or summary.duration_s < (LEAST_WATCHED_S if console else plan.seconds):
         raise RigError(summary.error or f"The demo was stopped. What it had recorded is in {plan.folder}.")
@@ -86,15 +85,26 @@ def _simulate(plan: Plan, world: World, progress: Callable[[float], None], conso
     return summary
 
 
-def _keep_pace(world: World, origin_s: float) -> None:
-    time.sleep(max(origin_s + world.now_s() - time.monotonic(), 0))
-    world.at(world.now_s() + PACE_S, partial(_keep_pace, world, origin_s))
+def report_over(world: World, seconds: float, progress: Callable[[float], None]) -> None:
+    for percent in range(100):
+        world.at(world.now_s() + seconds * percent / 100, partial(progress, percent / 100))
 
 
-def _span(progress: Progress, stage: str, start: float, end: float) -> Callable[[float], None]:
+def keep_pace(world: World) -> None:
+    """From now on, the world runs no faster than real time."""
+    origin_s = time.monotonic() - world.now_s()
+
+    def wait() -> None:
+        time.sleep(max(origin_s + world.now_s() - time.monotonic(), 0))
+        world.at(world.now_s() + PACE_S, wait)
+
+    wait()
+
+
+def span(progress: Progress, stage: str, start: float, end: float) -> Callable[[float], None]:
     return lambda fraction: progress(stage, start + fraction * (end - start))
 
 
-def _unused_folder() -> Path:
+def unused_folder() -> Path:
     names = itertools.chain(["brainswitch-demo"], (f"brainswitch-demo-{n}" for n in itertools.count(2)))
     return next(path for path in map(Path, names) if not path.exists())

@@ -4,10 +4,11 @@ import sys
 from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Exit, Option
 
+from brainswitch.cli.imagery import scores_text
 from brainswitch.cli.options import AsJson, Force, WithConsole
 from brainswitch.cli.output import finish, progress_bar, tell
 from brainswitch.cli.sessions import summary_json, summary_text
@@ -21,12 +22,19 @@ Seed = Annotated[int | None, Option(metavar="N", min=0, help="In place of the sc
 
 
 def demo(
+    kind: Annotated[
+        Literal["switch", "imagery"], Argument(metavar="[switch|imagery]", help="A virtual rat, or a virtual person.")
+    ] = "switch",
     out: Annotated[Path | None, Option(metavar="DIR", help="By default, a new brainswitch-demo folder here.")] = None,
     console: WithConsole = False,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Train, calibrate and close the loop on a simulated rig, in under a minute."""
+    (_demo_imagery if kind == "imagery" else _demo_switch)(out, console, force, as_json)
+
+
+def _demo_switch(out: Path | None, console: bool, force: bool, as_json: bool) -> None:
     from brainswitch.demo import run_demo
 
     with progress_bar() as progress, open_console() if console else nullcontext() as attach:
@@ -56,6 +64,43 @@ def demo(
             f"Plot: {result.plot}",
         ],
         ["replay", result.folder / "rat.model", result.folder / "closed-loop"],
+    )
+
+
+def _demo_imagery(out: Path | None, console: bool, force: bool, as_json: bool) -> None:
+    from brainswitch.demo_imagery import run_imagery_demo
+
+    with progress_bar() as progress:
+        result = run_imagery_demo(
+            out, force, progress, (lambda page: tell(f"Console: {page.url}")) if console else None
+        )
+    first, updated, maze = result.model.notes["cv"], result.updated.notes["cv"], result.maze
+    ending = "Finished" if maze["phase"] == "done" else "Stopped"
+    finish(
+        as_json,
+        {
+            "simulated": True,
+            "folder": str(result.folder),
+            "calibration": first,
+            "feedback": result.feedback,
+            "update": updated,
+            "maze": maze,
+        },
+        [
+            "1. Cue runs: a virtual person imagines moving the left hand, the right hand or the feet.",
+            "2. Calibration on those runs, cross-validated.",
+            *(f"   {line}" for line in scores_text(first)),
+            "3. A feedback run, in a new session.",
+            "   {hits} hits in {trials} trials, {bits_per_min:.1f} bit/min.".format_map(result.feedback),
+            "4. The update, with what went well in that run.",
+            "   Cross-validated accuracy {accuracy:.0%} over {trials} trials.".format_map(updated),
+            "5. The maze, self-paced.",
+            f"   {ending} after {maze['commands']} commands, {maze['right']} right, "
+            f"{maze['bits_per_min']:.1f} bit/min.",
+            "",
+            "These figures are simulated. They show that the parts connect, not how a person will do.",
+        ],
+        ["imagery", "replay", result.folder / "person.model", result.folder / "feedback"],
     )
 
 

@@ -36,9 +36,10 @@ class VirtualPerson(VirtualSubject):
         self.pedals = [Pedal(())]
         self.channel_names = list(ELECTRODES)
         self.mu_hz = float(self._habits.uniform(*MU_HZ))
-        bands = [(self.mu_hz, MU_HALF_WIDTH_HZ, MU_UV), (2 * self.mu_hz, BETA_HALF_WIDTH_HZ, BETA_UV)]
+        peaks = (self.mu_hz, MU_HALF_WIDTH_HZ, MU_UV), (2 * self.mu_hz, BETA_HALF_WIDTH_HZ, BETA_UV)
+        rhythms = [((hz - half_hz, hz + half_hz), uv) for hz, half_hz, uv in peaks]
         self._carriers = [
-            [(uv, NoiseStream.band(*self._rhythms.spawn(1), rate_hz, (hz - half, hz + half))) for hz, half, uv in bands]
+            [(uv, NoiseStream.band(self._rhythms.spawn(1)[0], rate_hz, band_hz)) for band_hz, uv in rhythms]
             for _ in SOURCES
         ]
         offsets = np.array([ELECTRODES[name] for name in SOURCES.values()])[:, None] - list(ELECTRODES.values())
@@ -62,7 +63,8 @@ class VirtualPerson(VirtualSubject):
     def imagine(self, cues: Sequence[str], cue_s: float = 4.0, rest_s: float = 5.0) -> Recording:
         """Follow these cues with no amplifier, resting before and after each. Their names label the events."""
         parts: list[Floats] = []
-        events, first = [], self.taken_samples
+        events: list[Event] = []
+        first = self.taken_samples
 
         def spend(seconds: float, then: str | None) -> None:
             parts.append(self.take(round(seconds * self.rate_hz)))

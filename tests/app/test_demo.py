@@ -15,3 +15,22 @@ def test_the_demo_closes_the_loop_and_says_that_it_is_simulated(tmp_path):
     replay = cli("replay", tmp_path / "rat.model", tmp_path / "closed-loop", "--json").json
     assert replay["score_sha256"] == loop["score_sha256"]
     assert cli("demo", "--out", tmp_path).status == 2
+
+
+def test_the_imagery_demo_goes_from_cues_to_the_end_of_the_maze(tmp_path, monkeypatch):
+    monkeypatch.setattr("brainswitch.demo_imagery.CUE_RUNS", 1)
+    demo = cli("demo", "imagery", "--out", tmp_path, "--json").json
+
+    feedback, maze = demo["feedback"], demo["maze"]
+    assert demo["simulated"]
+    assert demo["calibration"]["accuracy"] > 0.7 < feedback["accuracy"]
+    assert demo["update"]["trials"] == demo["calibration"]["trials"] + feedback["trials"]
+    assert maze["phase"] == "done"
+    assert maze["accuracy"] > 0.7
+    replay = cli("imagery", "replay", tmp_path / "person.model", tmp_path / "feedback", "--json").json
+    assert replay["hits"] == feedback["hits"]
+    assert cli("demo", "imagery", "--out", tmp_path).status == 2
+
+
+def test_an_unknown_demo_is_refused():
+    assert cli("demo", "juggling").status == 2

@@ -39,13 +39,12 @@ export function drawArrows(svg, places, { task, needed }) {
 
   return ({ phase, cue, votes, result }) => {
     const chosen = result === "miss" ? (arrows.find(({ name }) => votes[name] >= needed)?.name ?? cue) : cue;
-    const counting = ["cue", "result", "moving"].includes(phase);
     for (const { name, group, marks } of arrows) {
       const judged = phase === "result" && name === chosen;
-      group.classList.toggle("cued", name === cue && ["cue", "result"].includes(phase));
+      group.classList.toggle("cued", name === cue);
       group.classList.toggle("hit", judged && result === "hit");
       group.classList.toggle("miss", judged && result !== "hit");
-      marks.forEach((mark, index) => mark.classList.toggle("on", counting && index < votes[name]));
+      marks.forEach((mark, index) => mark.classList.toggle("on", index < votes[name]));
     }
   };
 }

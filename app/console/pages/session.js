@@ -6,6 +6,7 @@ const PATIENCE_S = 2;
 const rest = () => new Promise((wake) => setTimeout(wake, POLL_MS));
 
 // Calls show(state, frames) with each answer, and trouble(text) with what is wrong, or "" if nothing is.
+// `trouble` also gets `true` if the server answers and only the session is silent.
 // With `atOnce`, a request always waits at the server, which answers it the moment that it has news.
 export async function follow(show, trouble, { atOnce = false } = {}) {
   const route = atOnce ? "news" : "state";
@@ -24,7 +25,8 @@ export async function follow(show, trouble, { atOnce = false } = {}) {
     if (state) show(state, frames);
     if (state?.ended) return trouble("The session has ended. Its summary is in the terminal.");
     if (!state) trouble("Waiting for the session to begin.");
-    else trouble(silent_s > PATIENCE_S ? `No word from the session for ${silent_s.toFixed(0)} s. See its terminal.` : "");
+    else if (silent_s <= PATIENCE_S) trouble("");
+    else trouble(`No word from the session for ${silent_s.toFixed(0)} s. See its terminal.`, true);
     if (!atOnce) await rest();
   }
 }

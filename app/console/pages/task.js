@@ -7,11 +7,12 @@ const KEYS = { ArrowLeft: "left", ArrowUp: "up", ArrowRight: "right" };
 const RESULTS = { hit: "Hit", miss: "Miss", timeout: "Time is up" };
 const TUNES_HZ = { hit: [660, 990], miss: [220, 165] };
 const NOTE_S = 0.14;
+const REFUSAL_S = 3;
 
 const $ = (id) => document.getElementById(id);
 let task, places, showArrows, showMaze, audio;
 
-function show({ extra, ended }) {
+function show({ extra, log, time_s }) {
   const before = task;
   task = extra;
   if (!before) {
@@ -23,9 +24,11 @@ function show({ extra, ended }) {
   showArrows(task);
   showMaze?.(task);
   $("progress").textContent = progress();
-  [$("message").textContent, $("detail").textContent] = words();
+  const [message, detail] = words();
+  $("message").textContent = message ?? "";
+  $("detail").textContent = detail ?? refusal(log, time_s);
   $("message").className = outcome(task) ?? "";
-  if (before && !ended) announce(before);
+  if (before) announce(before);
 }
 
 function outcome({ phase, result, bumped }) {
@@ -41,21 +44,26 @@ function progress() {
 
 // The large line and the small one.
 function words() {
-  const lines = {
+  const byPhase = {
     waiting: ["Press Space or click to start"],
     pause: ["Take a break", "Press Space or click to go on"],
     ready: ["Ready"],
     result: [RESULTS[task.result]],
-    moving: [task.bumped && "Bump: a wall is in the way"],
-    done: ["Finished", score()],
-  }[task.phase];
-  return [lines?.[0] || "", lines?.[1] || ""];
+    moving: [task.bumped ? "Bump: a wall is in the way" : ""],
+    done: [task.run < task.runs ? "Rest while the model learns" : "Finished", score()],
+  };
+  return byPhase[task.phase] ?? [];
+}
+
+function refusal(log, now_s) {
+  const [time_s, label, detail] = log.at(-1) ?? [];
+  return label === "declined" && Math.abs(now_s - time_s) < REFUSAL_S ? detail : "";
 }
 
 function score() {
   if (task.task === "cue") return "Thank you.";
-  const count = task.grid ? `${task.right} of ${task.commands} commands right` : `${task.hits} hits in ${task.trials}`;
-  return `${count} · ${(100 * task.accuracy).toFixed(0)}% · ${(task.bits_per_min ?? 0).toFixed(1)} bit/min`;
+  const count = task.grid ? `${task.right} of ${task.commands} commands right` : `${task.hits} of ${task.trials} hit`;
+  return `${count} · ${(100 * task.accuracy).toFixed(0)}% · ${task.bits_per_min.toFixed(1)} bit/min`;
 }
 
 // What happens once, as the task moves on from `before`.
@@ -77,8 +85,10 @@ function play(tune_hz) {
   });
 }
 
-function trouble(text) {
-  $("trouble").textContent = task?.phase === "done" ? "" : text; // the score outlives the session
+// The last score outlives the session, and no session speaks between two runs of training.
+function trouble(text, silent) {
+  const expected = task?.phase === "done" && (silent || task.run === task.runs);
+  $("trouble").textContent = expected ? "" : text;
 }
 
 // A browser grants sound and the full screen only in answer to a key or a click.

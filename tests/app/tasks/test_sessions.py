@@ -1,9 +1,11 @@
 import json
 import socket
 from dataclasses import replace
+from threading import Thread
 
 import pytest
 
+from brainswitch.cli import imagery_tasks as commands
 from brainswitch.core.errors import InputError
 from brainswitch.core.imagery.calibration import calibrate_imagery
 from brainswitch.core.imagery.model import load_imagery_model
@@ -19,11 +21,10 @@ from brainswitch.session.runner import Plan, run_session
 from brainswitch.settings_file import format_toml
 from brainswitch.tasks.cue import CueTask
 from brainswitch.tasks.maze import MazeTask
-from brainswitch.tasks.no_rig import no_rig
-from brainswitch.tasks.runner import run_task, task_console
+from brainswitch.tasks.runner import run_task
 from brainswitch.tasks.train import TrainTask
 from brainswitch.tasks.training import run_training
-from tests.app.console.pages import act, state_when
+from tests.app.console.pages import ask
 from tests.app.rigs import details
 
 CLASSES = ["left", "right"]
@@ -71,17 +72,17 @@ def test_live_decisions_go_out_and_agree_with_a_replay(world, model, tmp_path):
 
 
 def train(world, model, folder, told):
-    person, task = VirtualPerson(), TrainTask(CLASSES, 2, seed=0, runs=2, autostart=True)
+    person, task = VirtualPerson(), TrainTask(CLASSES, 1, seed=0, runs=2, autostart=True)
     plan = Plan(wire(world, person), folder, model)
     return run_training(plan, task, world, tell=told.append, watch=lambda _: follow(world, person, task))
 
 
 def test_each_run_of_training_uses_the_model_updated_after_the_last(world, model, tmp_path):
     first, second = train(world, model, tmp_path, [])
-    assert [(run.state["run"], run.state["trial"]) for run in (first, second)] == [(1, 2), (2, 2)]
+    assert [(run.state["run"], run.state["trial"]) for run in (first, second)] == [(1, 1), (2, 1)]
     assert (second.folder / "detector.model").read_bytes() == first.updated.read_bytes() != model.to_bytes()
     assert load_imagery_model(second.updated).notes["feedback"] == [str(tmp_path / f"run-{n}") for n in (1, 2)]
-    assert replay_imagery(model, read(first.folder)).scores.trials == 2
+    assert replay_imagery(model, read(first.folder)).scores.trials == 1
     with pytest.raises(InputError, match="--force"):
         train(world, model, tmp_path, [])
 
@@ -94,22 +95,33 @@ def test_training_goes_on_with_the_old_model_if_its_recordings_are_gone(world, m
     assert sum("not updated" in line and "gone" in line for line in told) == 2
 
 
-def test_the_maze_is_played_from_its_page_with_no_rig(world, tmp_path):
-    task = MazeTask()
+def test_the_maze_command_is_played_from_its_page_with_no_rig(tmp_path, monkeypatch, capsys):
+    def press_keys(page):
+        for choice in ["jump", "left", "right", *route]:
+            while ask(f"{page}actions/command", json.dumps({"choice": choice})).status == 429:
+                ask(f"{page}state")
 
-    def go_on():
-        if advice := task.state()["advice"]:
-            task.command(task._now, advice)
-            world.at(world.now_s() + 1, go_on)
+    route, guide = [], MazeTask()
+    while advice := guide.state()["advice"]:
+        route.append(advice)
+        guide.command(0, advice)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(commands, "tell", lambda line: Thread(target=press_keys, args=[line.split()[1]]).start())
+    commands.maze(keyboard=True, as_json=True)
 
-    with task_console(task) as console:
-        act(console, "start")
-        act(console, "command", choice="left")
-        act(console, "command", choice="jump")
-        world.at(world.now_s() + 5, go_on)
-        summary = run_task(Plan(no_rig(), tmp_path), task, world, console)
-        assert state_when(console, lambda state: state["extra"]["commands"])["extra"]["task"] == "maze"
+    result = json.loads(capsys.readouterr().out)
+    assert [result[key] for key in ("finished", "commands", "right", "faults")] == [True, 21, 20, []]
+    assert read_session_metadata(result["folder"])["task"]["right"] == 20
+    assert details(result["folder"], "declined") == ["command: The commands are left, right, feet."]
 
-    stored = read_session_metadata(tmp_path)["task"]
-    assert (stored["phase"], stored["commands"], stored["right"], summary.faults) == ("done", 21, 20, [])
-    assert details(tmp_path, "declined") == ["command: The commands are left, right, feet."]
+
+def test_the_commands_say_so_when_the_signal_ends_before_the_task(model, tmp_path, capsys):
+    rig = tmp_path / "rig.toml"
+    rig.write_text(format_toml({"amplifier": {"driver": "file", "path": model.notes["recordings"][0], "speed": 1e3}}))
+    model.save(tmp_path / "model")
+    commands.cue(rig, tmp_path / "cues")
+    assert "Recorded 0 of 120 cues" in capsys.readouterr().out
+    commands.train(rig, tmp_path / "model", tmp_path / "training", as_json=True)
+    result = json.loads(capsys.readouterr().out)
+    assert [(run["finished"], run["updated"]) for run in result["runs"]] == [(False, False)]
+    assert result["model"] == str(tmp_path / "model")

@@ -65,7 +65,7 @@ def load(path: str | PathLike[str], builders: Mapping[str, Callable[[dict[str, A
             return builders[kind](stored["model"])
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         raise InputError(f"{path} is not a usable model ({error}). Calibrate again.") from None
-    raise InputError(f'{path} is a "{kind}" model, and this needs a {" or ".join(builders)} model.')
+    raise InputError(f'{path} holds a model of the kind "{kind}", and this command takes: {", ".join(builders)}.')
 
 
 def _verified_parts(path: Path) -> tuple[bytes, bytes]:

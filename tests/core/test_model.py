@@ -59,7 +59,7 @@ def test_a_flipped_bit_or_a_cut_anywhere_is_noticed(model, tmp_path):
         (model_file.MAGIC + b"\x01", model_file.MAGIC + b"\x02", "Upgrade brainswitch"),
         (b'"hop": 10', b'"hop": -1', "BS_BAD_SHAPE"),
         (b'"lag_q30"', b'"lag_q31"', "not a usable model"),
-        (b'"switch"', b'"swatch"', 'is a "swatch" model'),
+        (b'"switch"', b'"swatch"', 'of the kind "swatch"'),
     ],
 )
 def test_a_good_checksum_does_not_excuse_bad_content(model, tmp_path, old, new, message):

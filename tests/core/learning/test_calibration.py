@@ -154,7 +154,7 @@ def test_bad_input_is_refused_with_its_cause(arguments, message):
         calibrate(**{"recordings": TRAINING, "event": "press"} | arguments)
 
 
-def test_mean_f1_on_unseen_real_recordings_is_at_least_half(shared_data):
+def test_mean_f1_on_unseen_real_recordings_is_at_least_0_65(shared_data):
     f1s = []
     for files, label, tolerance_s, lockout_s in [
         ("ecog-reach/{}.edf", "reach", 1.0, 5),
@@ -164,4 +164,4 @@ def test_mean_f1_on_unseen_real_recordings_is_at_least_half(shared_data):
         scores = replay(calibrate(train, label, tolerance_s=tolerance_s, lockout_s=lockout_s), test)
         print(files.format("test"), scores)
         f1s.append(scores.f1)
-    assert np.mean(f1s) >= 0.5
+    assert np.mean(f1s) >= 0.65

@@ -10,6 +10,7 @@ from brainswitch.cli import (
     adapt,
     firmware,
     imagery,
+    imagery_tasks,
     latency,
     models,
     recordings,
@@ -50,6 +51,8 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(trajectory.trajectory_app, name="trajectory")
+for task in imagery_tasks.cue, imagery_tasks.train, imagery_tasks.maze:
+    imagery.imagery_app.command()(task)
 app.add_typer(imagery.imagery_app, name="imagery")
 app.add_typer(firmware.firmware_app, name="firmware")
 

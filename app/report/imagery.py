@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ def imagery_page(name: str, model: ImageryModel, recording: Recording | None) ->
     notes, warnings = model.notes, list(model.notes["warnings"])
     results = {"cross-validated": ImageryScores(**notes["cv"])}
     if recording and (scores := replay_imagery(model, recording).scores):
-        trained_on = recording.name in notes["recordings"] + notes["feedback"]
+        trained_on = str(Path(recording.name).resolve()) in notes["recordings"] + notes["feedback"]
         results["replayed on training data" if trained_on else "replayed"] = scores
         warnings += scores.warnings
     headlines = [

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -99,11 +100,16 @@ def calibrate_imagery(
         "chosen": chosen,
         "cv": asdict(scores),
         "warnings": [text for each in everything for text in each.warnings] + screening.warnings + scores.warnings,
-        "recordings": [each.name for each in recordings],
-        "feedback": [each.name for each in feedback],
+        "recordings": [_absolute(each.name) for each in recordings],
+        "feedback": [_absolute(each.name) for each in feedback],
         **describe(classifier, course.examples, course.classes),
     }
     return ImageryModel(labels, list(screening.channel_names), front_end, classifier, notes)
+
+
+def _absolute(name: str) -> str:
+    """So that an update finds the recording from any folder."""
+    return str(Path(name).resolve()) if Path(name).exists() else name
 
 
 def _check_labels(recordings: Sequence[Recording], labels: Labels) -> None:

@@ -25,7 +25,7 @@ class Recipe(NamedTuple):
 
     def __str__(self) -> str:
         bands = " and ".join("{}-{} Hz".format(*list(BANDS_HZ.values())[band]) for band in self.bands)
-        return f"{'tangent space' if self.tangent else 'CSP'} + LDA on {bands}, {self.pairs} pairs of filters"
+        return f"{'tangent space' if self.tangent else 'CSP'} + LDA on {bands}, {self.pairs} pairs{' (shrunk)' * bool(self.shrinkage)}"
 
 
 CSP_LDA = Recipe((BOTH,), 2, 0.0, False)

@@ -25,7 +25,8 @@ class Recipe(NamedTuple):
 
     def __str__(self) -> str:
         bands = " and ".join("{}-{} Hz".format(*list(BANDS_HZ.values())[band]) for band in self.bands)
-        return f"{'tangent space' if self.tangent else 'CSP'} + LDA on {bands}, {self.pairs} pairs{' (shrunk)' * bool(self.shrinkage)}"
+        filters = f"{self.pairs} pairs of {'regularised' if self.shrinkage else 'plain'} filters"
+        return f"{'tangent space' if self.tangent else 'CSP'} + LDA on {bands}, {filters}"
 
 
 CSP_LDA = Recipe((BOTH,), 2, 0.0, False)

@@ -13,7 +13,7 @@ from brainswitch.core.learning.calibration import calibrate
 from brainswitch.core.model import Model
 from brainswitch.core.storage import check_target, write_file
 from brainswitch.drivers.files import read
-from brainswitch.drivers.files.session_folder import check_session_target
+from brainswitch.drivers.files.session.folder import check_session_target
 from brainswitch.hil.scenario import Scenario
 from brainswitch.hil.stage import Stage
 from brainswitch.hil.world import World

@@ -15,7 +15,7 @@ from brainswitch.core.progress import Progress
 from brainswitch.core.storage import check_target
 from brainswitch.demo import keep_pace, report_over, span, unused_folder
 from brainswitch.drivers.files import read
-from brainswitch.drivers.files.session_folder import check_session_target
+from brainswitch.drivers.files.session.folder import check_session_target
 from brainswitch.hil.amplifiers.tmsi import SIGNALS, TmsiEmulator
 from brainswitch.hil.subjects.person import VirtualPerson, follow
 from brainswitch.hil.world import World

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from brainswitch.bench.evidence import Evidence
 from brainswitch.bench.models import PRESS_LABEL
 from brainswitch.core.recording import Floats
-from brainswitch.drivers.files.session_reader import read_session_metadata
+from brainswitch.drivers.files.session.reader import read_session_metadata
 
 MATCHED_SAMPLES = 16  # enough to find a stretch of noise in what was sent
 

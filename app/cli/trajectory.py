@@ -40,7 +40,7 @@ def fit(
     from brainswitch.core.storage import check_target
     from brainswitch.core.trajectory.fitting import fit_trajectory
     from brainswitch.drivers.files import read
-    from brainswitch.drivers.files.targets import read_targets
+    from brainswitch.drivers.files.tables.targets import read_targets
 
     check_target(out, force=force, inputs=[path, targets])
     with progress_bar() as progress:
@@ -79,7 +79,7 @@ def replay(
     from brainswitch.core.trajectory.model import load_trajectory_model
     from brainswitch.core.trajectory.replay import replay_trajectory
     from brainswitch.drivers.files import read
-    from brainswitch.drivers.files.targets import read_targets
+    from brainswitch.drivers.files.tables.targets import read_targets
 
     model, recording = load_trajectory_model(model_path), read(path, unit=unit)
     warn(recording.warnings)
@@ -115,7 +115,7 @@ def compare(
     from brainswitch.core.trajectory.learners import PUBLISHED
     from brainswitch.core.trajectory.replay import replay_trajectory
     from brainswitch.drivers.files import read
-    from brainswitch.drivers.files.targets import read_targets
+    from brainswitch.drivers.files.tables.targets import read_targets
 
     seen, unseen = (read(training), read_targets(targets, target)), (read(test), read_targets(test_targets, target))
     results = {}

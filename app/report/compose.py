@@ -16,8 +16,8 @@ from brainswitch.core.scoring import chance_warning
 from brainswitch.core.trajectory.model import TrajectoryModel
 from brainswitch.drivers.files import read, read_session_metadata
 from brainswitch.drivers.files.errors import damaged, reading
-from brainswitch.drivers.files.session_format import METADATA
-from brainswitch.drivers.files.targets import read_targets
+from brainswitch.drivers.files.session.format import METADATA
+from brainswitch.drivers.files.tables.targets import read_targets
 from brainswitch.models import load_any_model
 from brainswitch.report import signal_sections as signal
 from brainswitch.report import switch_sections as switch

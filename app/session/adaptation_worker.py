@@ -16,7 +16,7 @@ from brainswitch.core.learning.threads import one_thread
 from brainswitch.core.model import Model, load_model
 from brainswitch.core.recording import Recording
 from brainswitch.core.storage import write_file
-from brainswitch.drivers.files.session_reader import read_session
+from brainswitch.drivers.files.session.reader import read_session
 from brainswitch.session.journal import line_label
 
 READJUST, ADAPT = "readjust", "adapt"  # the jobs, and the labels of the events that mark their start

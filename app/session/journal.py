@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from brainswitch.core.errors import Fault
 from brainswitch.drivers.amplifiers.base import StreamInfo
-from brainswitch.drivers.files.session_writer import SessionWriter
+from brainswitch.drivers.files.session.writer import SessionWriter
 from brainswitch.drivers.outputs.publisher import Publisher
 from brainswitch.drivers.timeline import Block
 from brainswitch.session.timing import Timings

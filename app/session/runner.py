@@ -14,8 +14,8 @@ from brainswitch.core.imagery.model import ImageryModel
 from brainswitch.core.model import Model
 from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.boards.base import BoardInfo
-from brainswitch.drivers.files.session_folder import check_session_target
-from brainswitch.drivers.files.session_writer import SessionWriter
+from brainswitch.drivers.files.session.folder import check_session_target
+from brainswitch.drivers.files.session.writer import SessionWriter
 from brainswitch.drivers.outputs.publisher import Publisher, open_senders
 from brainswitch.models import AnyModel
 from brainswitch.rig import Rig

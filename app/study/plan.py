@@ -18,7 +18,7 @@ from brainswitch.core.learning.methods import METHODS
 from brainswitch.core.learning.presets import PRESETS
 from brainswitch.core.learning.wavelet_ranking import BEST
 from brainswitch.drivers.files import read_session_metadata
-from brainswitch.drivers.files.session_format import HEADER
+from brainswitch.drivers.files.session.format import HEADER
 from brainswitch.drivers.files.text import read_text
 from brainswitch.settings_file import parse_toml, validate
 

@@ -4,7 +4,7 @@ import csv
 import io
 from dataclasses import astuple, dataclass, fields, replace
 
-from brainswitch.drivers.files.session_format import text_cell
+from brainswitch.drivers.files.session.format import text_cell
 from brainswitch.study.jobs import Result
 from brainswitch.study.plan import Animal, Session
 

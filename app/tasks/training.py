@@ -11,7 +11,7 @@ from brainswitch.core.errors import BrainswitchError, InputError, RigError
 from brainswitch.core.imagery.calibration import calibrate_imagery
 from brainswitch.core.imagery.model import ImageryModel
 from brainswitch.drivers.files import read
-from brainswitch.drivers.files.session_folder import check_session_target
+from brainswitch.drivers.files.session.folder import check_session_target
 from brainswitch.session.journal import Journal
 from brainswitch.session.runner import Plan
 from brainswitch.session.summary import Summary

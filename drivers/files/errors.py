@@ -1,6 +1,7 @@
 """What every reader says about a file that it cannot use."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,3 +24,16 @@ def reading(path: str | os.PathLike[str]) -> Iterator[None]:
         raise InputError(
             f"Cannot read {error.filename or path}: {error.strerror}. Check the path and its permissions."
         ) from error
+
+
+@contextmanager
+def library_reading(path: Path) -> Iterator[None]:
+    """Other parsers meet damage with any exception at all: put it down to the file, and silence their warnings."""
+    with reading(path), warnings.catch_warnings(action="ignore"):
+        try:
+            yield
+        except (InputError, FileNotFoundError, PermissionError):
+            raise
+        except Exception as error:
+            cause = " ".join(str(error).split())[:200] or type(error).__name__
+            raise damaged(path, f'reading it stopped at "{cause}"') from error

@@ -6,7 +6,7 @@ from dataclasses import replace
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Recording
 from brainswitch.drivers.files.channel_events import events_from_channel, names_channel
-from brainswitch.drivers.files.table import read_table
+from brainswitch.drivers.files.tables.table import read_table
 
 IN_SECONDS = ["", "_s", "_(s)", "(s)", "_[s]", "_(sec)", "_(seconds)"]
 REQUIRED = {"onset": [f"onset{unit}" for unit in IN_SECONDS], "label": ["label", "trial_type"]}

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import brainswitch as bs
-from brainswitch.drivers.files.session_writer import SessionWriter
+from brainswitch.drivers.files.session.writer import SessionWriter
 from brainswitch.hil.amplifiers.cyton import CytonEmulator
 from brainswitch.hil.amplifiers.intan import IntanEmulator
 from brainswitch.hil.boards.firmata import FirmataEmulator

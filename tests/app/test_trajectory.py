@@ -7,7 +7,7 @@ import pytest
 import brainswitch as bs
 from brainswitch.core.trajectory.fitting import fit_trajectory
 from brainswitch.core.trajectory.measures import correlation
-from brainswitch.drivers.files.targets import read_targets
+from brainswitch.drivers.files.tables.targets import read_targets
 from brainswitch.hil.amplifiers.intan import IntanEmulator
 from brainswitch.hil.subjects.reaching import ReachingMonkey
 from brainswitch.rig import parse_rig

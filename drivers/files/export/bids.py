@@ -7,9 +7,9 @@ from pathlib import Path
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Recording
-from brainswitch.drivers.files import session_format as brainvision
 from brainswitch.drivers.files.channels import listed
 from brainswitch.drivers.files.export.written import Written, float32_blocks
+from brainswitch.drivers.files.session import format as brainvision
 
 DESCRIPTION = "dataset_description.json"
 GENERATED_BY = [{"Name": "brainswitch"}]

@@ -12,9 +12,9 @@ import numpy as np
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import BLOCK_VALUES, Recording
 from brainswitch.drivers.files.channels import listed
-from brainswitch.drivers.files.edf_header import PART_BYTES, SIGNAL_FIELD_BYTES
 from brainswitch.drivers.files.export.written import Written
-from brainswitch.drivers.files.session_format import CONTROL
+from brainswitch.drivers.files.formats.edf_header import PART_BYTES, SIGNAL_FIELD_BYTES
+from brainswitch.drivers.files.session.format import CONTROL
 
 NUMBER_WIDTH = 8
 MAX_CHANNELS = 9998  # four digits, less one for the annotations

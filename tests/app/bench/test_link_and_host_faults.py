@@ -10,7 +10,7 @@ from brainswitch.core.errors import InputError
 from brainswitch.drivers.amplifiers.cyton import Cyton
 from brainswitch.drivers.clock_fit import ClockFit
 from brainswitch.drivers.discovery import UsbIdentity
-from brainswitch.drivers.files.session_writer import SessionWriter
+from brainswitch.drivers.files.session.writer import SessionWriter
 from brainswitch.firmware_bridge.link import FirmwareLink
 
 

@@ -11,7 +11,7 @@ from brainswitch.core.imagery.calibration import calibrate_imagery
 from brainswitch.core.imagery.model import load_imagery_model
 from brainswitch.core.imagery.replay import replay_imagery
 from brainswitch.drivers.files import read
-from brainswitch.drivers.files.session_reader import read_session_metadata
+from brainswitch.drivers.files.session.reader import read_session_metadata
 from brainswitch.hil.amplifiers.tmsi import TmsiEmulator
 from brainswitch.hil.subjects.person import VirtualPerson, follow
 from brainswitch.hil.world import World

@@ -12,13 +12,13 @@ import pytest
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event
-from brainswitch.drivers.files.intan import read_intan
-from brainswitch.drivers.files.micromed import read_micromed
-from brainswitch.drivers.files.nwb import read_nwb
-from brainswitch.drivers.files.openephys import RECORD, read_openephys
-from brainswitch.drivers.files.spike2 import read_spike2
-from brainswitch.drivers.files.streams import Run, Stream, assemble
-from brainswitch.drivers.files.xdf import read_xdf
+from brainswitch.drivers.files.formats.intan import read_intan
+from brainswitch.drivers.files.formats.micromed import read_micromed
+from brainswitch.drivers.files.formats.nwb import read_nwb
+from brainswitch.drivers.files.formats.openephys import RECORD, read_openephys
+from brainswitch.drivers.files.formats.spike2 import read_spike2
+from brainswitch.drivers.files.formats.streams import Run, Stream, assemble
+from brainswitch.drivers.files.formats.xdf import read_xdf
 
 SAMPLES = {
     "spike2/motor_units.smr": read_spike2,

@@ -6,7 +6,7 @@ from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event
 from brainswitch.drivers.files import read, text
 from brainswitch.drivers.files.events import read_events
-from brainswitch.drivers.files.table import read_table
+from brainswitch.drivers.files.tables.table import read_table
 from tests.drivers.files.edf_files import write_edf
 
 

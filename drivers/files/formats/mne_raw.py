@@ -11,8 +11,7 @@ import numpy as np
 from brainswitch.core.extras import require
 from brainswitch.core.recording import Event, Floats, Recording
 from brainswitch.drivers.files.channels import amplitude_warnings
-from brainswitch.drivers.files.errors import damaged
-from brainswitch.drivers.files.library_errors import library_reading
+from brainswitch.drivers.files.errors import damaged, library_reading
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Recording
-from brainswitch.drivers.files.mne_raw import from_raw, header_beside, quiet_mne
+from brainswitch.drivers.files.formats.mne_raw import from_raw, header_beside, quiet_mne
 
 UV_PER_V = 1e6
 

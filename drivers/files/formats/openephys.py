@@ -14,10 +14,9 @@ import numpy as np
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Floats, Recording
-from brainswitch.drivers.files.errors import damaged
-from brainswitch.drivers.files.library_errors import library_reading
-from brainswitch.drivers.files.neo_rawio import open_raw, raw_streams
-from brainswitch.drivers.files.streams import Run, Stream, assemble
+from brainswitch.drivers.files.errors import damaged, library_reading
+from brainswitch.drivers.files.formats.neo_rawio import open_raw, raw_streams
+from brainswitch.drivers.files.formats.streams import Run, Stream, assemble
 
 STRUCTURE = "structure.oebin"
 HEADER_BYTES = 1024

@@ -11,8 +11,8 @@ import numpy as np
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Floats, Recording
 from brainswitch.drivers.files.channels import amplitude_warnings, listed, unique_names, unit_scales
-from brainswitch.drivers.files.edf import MAX_GAPS_S
 from brainswitch.drivers.files.errors import damaged
+from brainswitch.drivers.files.formats.time_axis import check_gaps, common_rate, gap_events
 
 SPAN_SLACK_S = 1.0  # channels that are sampled in turn start and end a little apart
 
@@ -53,25 +53,20 @@ def assemble(
     for stream in streams:
         _check(path, stream)
     lead = max(streams, key=lambda stream: (stream.rate, sum(run.samples for run in stream.runs)))
-    rate = float(f"{lead.rate:.12g}")
+    names = unique_names([name for stream in streams for name in stream.names], warnings)
+    rate = common_rate(names, (stream.rate for stream in streams for _ in stream.names), warnings)
     starts = [[round((run.start_s - lead.span_s[0]) * rate) for run in stream.runs] for stream in streams]
     lead_starts = np.array(starts[streams.index(lead)])
     lead_ends = lead_starts + [run.samples for run in lead.runs]
     samples = int(lead_ends[-1])
 
-    names = unique_names([name for stream in streams for name in stream.names], warnings)
     scales = np.array(unit_scales(names, [unit for stream in streams for unit in stream.units], stated, warnings))
-    if slower := [f"{name} ({s.rate:g} Hz)" for s in streams if s.rate < lead.rate for name in s.names]:
-        warnings.append(f"Brought to {rate:g} Hz by repeating samples: {listed(slower)}.")
     if uneven := [
         name for s in streams if math.dist(s.span_s, lead.span_s) > SPAN_SLACK_S + 1 / s.rate for name in s.names
     ]:
         warnings.append(f"Cut, or padded with the nearest value, to the span of {lead.names[0]}: {listed(uneven)}.")
     events = [replace(event, onset_s=round(event.onset_s - lead.span_s[0], 9)) for event in events]
-    pauses = zip(lead_ends[:-1].tolist(), lead_starts[1:].tolist(), strict=True)
-    if gaps := [Event(end / rate, "gap", (resumed - end) / rate) for end, resumed in pauses if resumed > end]:
-        spans = listed(f"{gap.duration_s:g} s at {gap.onset_s:g} s" for gap in gaps)
-        warnings.append(f'The recording has gaps, filled with the last value and marked "gap": {spans}.')
+    gaps = gap_events(lead_starts, lead_ends, rate, warnings)
 
     def read(start: int, stop: int) -> Floats:
         wanted = range(samples)[start:stop]
@@ -93,11 +88,7 @@ def _check(path: Path, stream: Stream) -> None:
     gaps_s = [after.start_s - run.start_s - run.samples / stream.rate for run, after in pairwise(stream.runs)]
     if min(gaps_s, default=0) < -0.5 / stream.rate:
         raise InputError(f"The parts of {path} overlap in time. Give or export each part on its own.")
-    if sum(gaps_s) > MAX_GAPS_S:
-        raise InputError(
-            f"The gaps in {path} add up to more than {MAX_GAPS_S // 3600} hours. "
-            "Export each continuous part as a file of its own."
-        )
+    check_gaps(path, sum(gaps_s))
 
 
 def _held(stream: Stream, starts: list[int], rate: float, index: np.typing.NDArray[np.int64]) -> Floats:

@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainswitch.core.errors import InputError, RigError
-from brainswitch.drivers.files import session_format as fmt
-from brainswitch.drivers.files.session_folder import create_session_folder, replace_file
+from brainswitch.drivers.files.session import format as fmt
+from brainswitch.drivers.files.session.folder import create_session_folder, replace_file
 
 WRITE_EVERY_S = 0.05
 SYNC_EVERY_S = 1.0

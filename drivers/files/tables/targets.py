@@ -9,7 +9,7 @@ import numpy as np
 from brainswitch.core.errors import InputError, suggest
 from brainswitch.core.trajectory.targets import Targets
 from brainswitch.drivers.files.events import IN_SECONDS
-from brainswitch.drivers.files.table import read_table
+from brainswitch.drivers.files.tables.table import read_table
 
 TIME = "time"
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Recording
-from brainswitch.drivers.files.errors import damaged
-from brainswitch.drivers.files.library_errors import library_reading
-from brainswitch.drivers.files.neo_rawio import open_raw, raw_events, raw_streams
-from brainswitch.drivers.files.streams import assemble
+from brainswitch.drivers.files.errors import damaged, library_reading
+from brainswitch.drivers.files.formats.neo_rawio import open_raw, raw_events, raw_streams
+from brainswitch.drivers.files.formats.streams import assemble
 
 END_OF_TIME_S = 1e9
 

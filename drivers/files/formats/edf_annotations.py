@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainswitch.core.recording import Event
-from brainswitch.drivers.files.edf_header import Header, decode
+from brainswitch.drivers.files.formats.edf_header import Header, decode
 
 SECONDS = rb"(?:\d{1,12}(?:\.\d*)?|\.\d+)"
 ANNOTATION_LIST = re.compile(rb"([+-]%b)(?:\x15(%b)?)?\x14(.*)\x14" % (SECONDS, SECONDS), re.DOTALL)

@@ -9,8 +9,8 @@ import numpy as np
 
 from brainswitch.core.extras import require
 from brainswitch.core.recording import Event, Floats
-from brainswitch.drivers.files.library_errors import library_reading
-from brainswitch.drivers.files.streams import Run, Stream
+from brainswitch.drivers.files.errors import library_reading
+from brainswitch.drivers.files.formats.streams import Run, Stream
 
 
 def open_raw(reader: str, path: Path, **options: Any) -> Any:

@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from brainswitch.core.recording import Event, Recording
-from brainswitch.drivers.files.library_errors import library_reading
-from brainswitch.drivers.files.neo_rawio import open_raw, raw_events, raw_streams
-from brainswitch.drivers.files.streams import assemble
+from brainswitch.drivers.files.errors import library_reading
+from brainswitch.drivers.files.formats.neo_rawio import open_raw, raw_events, raw_streams
+from brainswitch.drivers.files.formats.streams import assemble
 
 NEO_VOLTS = "1"  # what neo makes of the unit code for volts
 

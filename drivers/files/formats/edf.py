@@ -13,17 +13,16 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Floats, Recording
 from brainswitch.drivers.files.channels import amplitude_warnings, listed, unique_names, unit_scales
-from brainswitch.drivers.files.edf_annotations import read_annotations
-from brainswitch.drivers.files.edf_header import Header, Signal, read_header
 from brainswitch.drivers.files.errors import damaged, reading
+from brainswitch.drivers.files.formats.edf_annotations import read_annotations
+from brainswitch.drivers.files.formats.edf_header import Header, Signal, read_header
+from brainswitch.drivers.files.formats.time_axis import check_gaps, common_rate, gap_events
 
 PIECE_VALUES = 1 << 17  # the index of a piece stays in cache
 TRIGGER_MASK = 0xFFFF  # the upper bits of Status report the amplifier's own state
 STAMP_ROUNDING_S = 0.001
-MAX_GAPS_S = 24 * 3600
 
 
 class Samples:
@@ -62,20 +61,14 @@ def read_edf(path: Path, stated_uv_per_unit: float | None) -> Recording:
     signals = _waveforms(header, warnings)
     names = unique_names([signal.label for signal in signals], warnings)
     per_record = max(signal.per_record for signal in signals)
-    rate = float(f"{per_record / header.record_s:.12g}")  # 7 samples in 0.07 s are 100 Hz exactly
-    if slower := [
-        f"{name} ({signal.per_record / header.record_s:g} Hz)"
-        for name, signal in zip(names, signals, strict=True)
-        if signal.per_record < per_record
-    ]:
-        warnings.append(f"Brought to {rate:g} Hz by repeating samples: {listed(slower)}.")
+    rate = common_rate(names, (signal.per_record / header.record_s for signal in signals), warnings)
 
     events, starts_s = read_annotations(header, warnings)
     record_starts = _record_starts(header, starts_s, per_record, warnings)
     samples = Samples(header, per_record, record_starts)
     if header.value_bytes == 3 or not events:  # EDF+ exports repeat their triggers as annotations
         events += _triggers(header, record_starts, per_record)
-    events += _gaps(record_starts, per_record, rate, warnings)
+    events += gap_events(record_starts, record_starts + per_record, rate, warnings)
 
     scales = unit_scales(names, [signal.unit for signal in signals], stated_uv_per_unit, warnings)
     physical_uv = np.array([signal.physical for signal in signals]) * np.array(scales)[:, None]
@@ -136,25 +129,11 @@ def _record_starts(
         gap_s = record_late_s - total * sample_s
         if not gap_s >= -slack_s:
             raise damaged(header.path, f"record {record + 1} has no start time, or overlaps the one before")
-        if record_late_s > MAX_GAPS_S:
-            raise InputError(
-                f"The gaps in {header.path} add up to more than {MAX_GAPS_S // 3600} hours. "
-                "Export each continuous part as a file of its own."
-            )
+        check_gaps(header.path, record_late_s)
         if gap_s > slack_s:
             total += round(gap_s / sample_s)
         filled[record] = total
     return numbers * per_record + filled
-
-
-def _gaps(record_starts: NDArray[np.int64], per_record: int, rate: float, warnings: list[str]) -> list[Event]:
-    ends = record_starts[:-1] + per_record
-    lengths = record_starts[1:] - ends
-    gaps = [Event(int(ends[i]) / rate, "gap", int(lengths[i]) / rate) for i in np.flatnonzero(lengths)]
-    if gaps:
-        spans = listed(f"{gap.duration_s:g} s at {gap.onset_s:g} s" for gap in gaps)
-        warnings.append(f'The recording has gaps, filled with the last value and marked "gap": {spans}.')
-    return gaps
 
 
 def _triggers(header: Header, record_starts: NDArray[np.int64], per_record: int) -> list[Event]:

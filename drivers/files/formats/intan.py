@@ -7,9 +7,9 @@ import numpy as np
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import BLOCK_VALUES, Event, Recording
-from brainswitch.drivers.files.library_errors import library_reading
-from brainswitch.drivers.files.neo_rawio import open_raw, raw_streams
-from brainswitch.drivers.files.streams import Stream, assemble
+from brainswitch.drivers.files.errors import library_reading
+from brainswitch.drivers.files.formats.neo_rawio import open_raw, raw_streams
+from brainswitch.drivers.files.formats.streams import Stream, assemble
 
 AMPLIFIER = "0"
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Recording
 from brainswitch.drivers.files.channels import unit_scales
-from brainswitch.drivers.files.mne_raw import from_raw, header_beside, quiet_mne
+from brainswitch.drivers.files.formats.mne_raw import from_raw, header_beside, quiet_mne
 
 VALUE_BYTES = {"short": 2, "int": 4, "single": 4}
 

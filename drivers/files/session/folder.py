@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from brainswitch.core.errors import InputError
-from brainswitch.drivers.files import session_format as fmt
 from brainswitch.drivers.files.errors import reading
-from brainswitch.drivers.files.session_reader import read_session_metadata
+from brainswitch.drivers.files.session import format as fmt
+from brainswitch.drivers.files.session.reader import read_session_metadata
 
 SCRATCH = ".brainswitch-"  # starts the names of half-made files, which a crash may leave behind
 

@@ -8,34 +8,34 @@ from pathlib import Path
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Recording
-from brainswitch.drivers.files import session_format
 from brainswitch.drivers.files.channels import stated_uv_per_unit
 from brainswitch.drivers.files.errors import reading
 from brainswitch.drivers.files.events import events_from
 from brainswitch.drivers.files.missing import hold_missing
+from brainswitch.drivers.files.session import format as session_format
 
 # A reader is "module:function" in this package, imported when first used. It takes the path and, if the user
 # gave it, the microvolts per unit of channels that state none; it returns a Recording.
-SESSION = "session_reader:read_session"
-EDF = "edf:read_edf"
-BRAINVISION = "brainvision:read_brainvision"
-BCI2000 = "bci2000:read_bci2000"
-OPEN_EPHYS = "openephys:read_openephys"
-SAMPLE_TABLE = "sample_table:read_sample_table"  # also takes the stated rate
+SESSION = "session.reader:read_session"
+EDF = "formats.edf:read_edf"
+BRAINVISION = "formats.brainvision:read_brainvision"
+BCI2000 = "formats.bci2000:read_bci2000"
+OPEN_EPHYS = "formats.openephys:read_openephys"
+SAMPLE_TABLE = "tables.samples:read_sample_table"  # also takes the stated rate
 READERS = {
     suffix: reader
     for reader, suffixes in {
         EDF: ".edf .bdf",
         BRAINVISION: ".vhdr .vmrk .eeg",
-        "eeglab:read_eeglab": ".set .fdt",
+        "formats.eeglab:read_eeglab": ".set .fdt",
         BCI2000: ".dat",
         SAMPLE_TABLE: ".csv .tsv .txt",
-        "spike2:read_spike2": ".smr .smrx",
-        "intan:read_intan": ".rhd .rhs",
+        "formats.spike2:read_spike2": ".smr .smrx",
+        "formats.intan:read_intan": ".rhd .rhs",
         OPEN_EPHYS: ".openephys .continuous .oebin",
-        "xdf:read_xdf": ".xdf .xdfz",
-        "micromed:read_micromed": ".trc",
-        "nwb:read_nwb": ".nwb",
+        "formats.xdf:read_xdf": ".xdf .xdfz",
+        "formats.micromed:read_micromed": ".trc",
+        "formats.nwb:read_nwb": ".nwb",
     }.items()
     for suffix in suffixes.split()
 }
@@ -105,7 +105,7 @@ def _reader(path: Path) -> str:
     with path.open("rb") as file:
         opening = file.read(64)
     if reader == SAMPLE_TABLE and b"%OpenBCI" in opening:
-        return "openbci:read_openbci"
+        return "formats.openbci:read_openbci"
     if reader == BCI2000 and b"HeaderLen=" not in opening:
         return OPEN_EPHYS if path.name == "continuous.dat" else BRAINVISION
     return reader

@@ -11,9 +11,9 @@ from pydantic import ValidationError
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Floats, Recording
-from brainswitch.drivers.files import session_format as fmt
 from brainswitch.drivers.files.channels import listed
 from brainswitch.drivers.files.errors import damaged, reading
+from brainswitch.drivers.files.session import format as fmt
 from brainswitch.drivers.files.text import read_text
 
 

@@ -12,9 +12,8 @@ from brainswitch.core.errors import InputError
 from brainswitch.core.extras import require
 from brainswitch.core.recording import Event, Recording, numbered_channels
 from brainswitch.drivers.files.channels import listed
-from brainswitch.drivers.files.errors import damaged
-from brainswitch.drivers.files.library_errors import library_reading
-from brainswitch.drivers.files.streams import Run, Stream, assemble
+from brainswitch.drivers.files.errors import damaged, library_reading
+from brainswitch.drivers.files.formats.streams import Run, Stream, assemble
 
 MAGIC = b"XDF:"
 RATE_TOLERANCE = 0.01

@@ -11,7 +11,7 @@ import numpy as np
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Floats, Recording
 from brainswitch.drivers.files.channels import amplitude_warnings, listed, unique_names, unit_scales, uv_per_unit
-from brainswitch.drivers.files.table import BLANKS, MAX_TITLE_ROWS, SEPARATOR_LINE, SEPARATORS, Table, parse_rows
+from brainswitch.drivers.files.tables.table import BLANKS, MAX_TITLE_ROWS, SEPARATOR_LINE, SEPARATORS, Table, parse_rows
 from brainswitch.drivers.files.text import read_text
 
 TIME = re.compile(r"(?:time[ _]?stamps?|times?|t|seconds)(?:[\s_(\[]+(s|secs?|seconds|ms|[uμ]s)[)\]]?)?")

@@ -1,0 +1,1 @@
+"""Readers of other programs' recordings, one module a format, and what they share."""

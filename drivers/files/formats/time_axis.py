@@ -1,0 +1,40 @@
+"""What is said and refused when pauses and slower channels are put on a Recording's one time axis."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from brainswitch.core.errors import InputError
+from brainswitch.core.recording import Event
+from brainswitch.drivers.files.channels import listed
+
+MAX_GAPS_S = 24 * 3600
+
+
+def check_gaps(path: Path, total_s: float) -> None:
+    if total_s > MAX_GAPS_S:
+        raise InputError(
+            f"The gaps in {path} add up to more than {MAX_GAPS_S // 3600} hours. "
+            "Export each continuous part as a file of its own."
+        )
+
+
+def gap_events(starts: NDArray[np.int64], ends: NDArray[np.int64], rate: float, warnings: list[str]) -> list[Event]:
+    """One wherever a stretch of samples ends before the next starts."""
+    lengths = starts[1:] - ends[:-1]
+    gaps = [Event(int(ends[i]) / rate, "gap", int(lengths[i]) / rate) for i in np.flatnonzero(lengths > 0)]
+    if gaps:
+        spans = listed(f"{gap.duration_s:g} s at {gap.onset_s:g} s" for gap in gaps)
+        warnings.append(f'The recording has gaps, filled with the last value and marked "gap": {spans}.')
+    return gaps
+
+
+def common_rate(names: list[str], rates: Iterable[float], warnings: list[str]) -> float:
+    """The fastest channel's. The others are named in a warning."""
+    rates = [float(f"{rate:.12g}") for rate in rates]  # 7 samples in 0.07 s are 100 Hz exactly
+    fastest = max(rates)
+    if slower := [f"{name} ({rate:g} Hz)" for name, rate in zip(names, rates, strict=True) if rate < fastest]:
+        warnings.append(f"Brought to {fastest:g} Hz by repeating samples: {listed(slower)}.")
+    return fastest

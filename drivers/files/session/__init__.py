@@ -1,0 +1,1 @@
+"""The session folder: its format, and how it is set up, written and read."""

@@ -21,8 +21,8 @@ from brainswitch.drivers.files import (
     read,
     read_session_events,
     read_session_metadata,
-    session_format,
 )
+from brainswitch.drivers.files.session import format as session_format
 
 NAMES = ["Fp1, left", "Schädel µ", "50% = half"]
 UV_PER_COUNT = [4.5e6 / 24 / (2**23 - 1), 0.195, 1 / 3]

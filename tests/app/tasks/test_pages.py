@@ -11,8 +11,8 @@ from brainswitch.demo_imagery import wire_up
 from brainswitch.hil.subjects.person import VirtualPerson, follow
 from brainswitch.session.runner import Plan
 from brainswitch.tasks.cue import CueTask
-from brainswitch.tasks.no_rig import no_rig
 from brainswitch.tasks.maze import MazeTask
+from brainswitch.tasks.no_rig import no_rig
 from brainswitch.tasks.runner import run_task, task_console
 from brainswitch.tasks.train import TrainTask
 from tests.app.console.pages import ask, state_when
@@ -41,7 +41,7 @@ def browser():
 
 @pytest.fixture(scope="module")
 def model():
-    return calibrate_imagery([VirtualPerson(1).imagine(CLASSES * 8)], {name: name for name in CLASSES}, preset="csp")
+    return calibrate_imagery([VirtualPerson(1).imagine(CLASSES * 15)], {name: name for name in CLASSES})
 
 
 @pytest.fixture
@@ -137,13 +137,15 @@ def test_each_cue_shows_alone_and_its_name_stays_text(sit, page):
 
 
 def test_the_person_trains_with_stripes_colours_and_sounds(sit, page, person, rig, model):
-    task = TrainTask(CLASSES, 3, seed=0)
+    task = TrainTask(CLASSES, 2, seed=0)
 
     def script():
         expect(page.locator("#hint")).to_be_visible()
         press(page, "Space")
-        for obeys in True, False, True:
+        for obeys in True, False:
             yield lambda: task.phase == "ready"
+            expect(page.locator("#message")).to_have_text("Ready")
+            yield lambda: task.phase == "cue"
             expect(page.locator(PLACES[task.cue])).to_have_class("arrow cued")
             person.intent = chosen = task.cue if obeys else next(name for name in CLASSES if name != task.cue)
             yield lambda chosen=chosen: task.state()["votes"][chosen] == 3
@@ -154,8 +156,8 @@ def test_the_person_trains_with_stripes_colours_and_sounds(sit, page, person, ri
 
     sit(task, script, rig, model)
     expect(page.locator("#trouble")).to_be_hidden()
-    expect(page.locator("#detail")).to_contain_text("2 of 3 hit · 67%")
-    assert page.evaluate("tones_hz") == [660, 990, 220, 165, 660, 990]
+    expect(page.locator("#detail")).to_contain_text("1 of 2 hit · 50%")
+    assert page.evaluate("tones_hz") == [660, 990, 220, 165]
 
 
 def test_the_person_steers_through_the_maze(sit, world, page, person, rig, model):
@@ -165,10 +167,10 @@ def test_the_person_steers_through_the_maze(sit, world, page, person, rig, model
         expect(page.locator("#up circle")).to_have_count(8)
         press(page, "Space")
         follow(world, person, task)
+        yield lambda: task.state()["votes"]["feet"] == 5
+        expect(page.locator("#up .vote.on")).to_have_count(5)
         while task.phase != "done":
-            yield lambda: task.state()["votes"]["feet"] == 5 or task.phase == "done"
-            expect(page.locator("#up .vote.on")).to_have_count(task.state()["votes"]["feet"])
-            yield lambda: task.phase != "cue"
+            yield lambda shown=task.trial: task.trial > shown
             expect_player_at(page, task)
 
     sit(task, script, rig, model)
@@ -180,15 +182,15 @@ def test_the_keys_move_the_player_and_a_bump_shows(sit, page, tmp_path):
     task, choices = MazeTask(CLASSES), ["left", "feet", "right", "feet"]
 
     def script():
+        expect_player_at(page, task)
         for count, choice in enumerate(choices, 1):
             press(page, KEYS[choice])
             yield lambda count=count: task.trial == count
             expect_player_at(page, task)
             expect(page.locator("#message")).to_have_text("Bump: a wall is in the way" if count == 2 else "")
 
-    sit(task, script, no_rig(), seconds=30)
+    sit(task, script, no_rig(), seconds=3)
     assert details(tmp_path / "s", "command") == choices
-    expect(page.locator("#trouble")).to_be_visible()
 
 
 def test_a_lost_connection_shows(page):

@@ -12,9 +12,9 @@ from brainswitch.core.trajectory import model as trajectory
 AnyModel = switch.Model | trajectory.TrajectoryModel | imagery.ImageryModel
 
 _BUILDERS: dict[str, Callable[[dict[str, Any]], AnyModel]] = {
-    switch.KIND: switch.rebuild_model,
-    trajectory.KIND: trajectory.rebuild_trajectory_model,
-    imagery.KIND: imagery.rebuild_imagery_model,
+    switch.Model.KIND: switch.rebuild_model,
+    trajectory.TrajectoryModel.KIND: trajectory.rebuild_trajectory_model,
+    imagery.ImageryModel.KIND: imagery.rebuild_imagery_model,
 }
 
 

@@ -18,12 +18,13 @@ from brainswitch.core.errors import InputError
 
 __all__ = ["Model", "Switch", "load_model"]
 
-KIND = "switch"
 RATE_TOLERANCE = 1e-3  # files round their rates; a band moves by no more than this
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(model_file.Storable):
+    KIND = "switch"
+
     bank: Bank = field(repr=False)
     readout: Readout = field(repr=False)
     switches: tuple[Switch, ...]
@@ -62,12 +63,6 @@ class Model:
     def columns_in(self, source: str, rate_hz: float, channel_names: Sequence[str]) -> list[int]:
         return matching_columns(self.rate, self.channel_names, source, rate_hz, channel_names)
 
-    def to_bytes(self) -> bytes:
-        return model_file.encode(KIND, self)
-
-    def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
-        model_file.save(path, KIND, self, force=force)
-
 
 def matching_columns(
     model_rate_hz: float, model_channels: Sequence[str], source: str, rate_hz: float, channel_names: Sequence[str]
@@ -88,7 +83,7 @@ def matching_columns(
 
 
 def load_model(path: str | PathLike[str]) -> Model:
-    return model_file.load(path, {KIND: rebuild_model})
+    return model_file.load(path, {Model.KIND: rebuild_model})
 
 
 def rebuild_model(fields: dict[str, Any]) -> Model:

@@ -8,7 +8,7 @@ import struct
 from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -26,7 +26,19 @@ WHICH_FILE = "Give the file that `brainswitch calibrate` wrote."
 ModelT = TypeVar("ModelT")
 
 
-def encode(kind: str, model: Any) -> bytes:
+class Storable:
+    """What makes a dataclass a kind of model. Its fields are the file's format: a change needs a migration."""
+
+    KIND: ClassVar[str]
+
+    def to_bytes(self) -> bytes:
+        return _encode(self.KIND, self)
+
+    def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
+        write_file(path, self.to_bytes(), force=force)
+
+
+def _encode(kind: str, model: Any) -> bytes:
     """`model` is a tree of dataclasses, arrays and what JSON can hold."""
     arrays = bytearray()
 
@@ -42,10 +54,6 @@ def encode(kind: str, model: Any) -> bytes:
     description = json.dumps({"kind": kind, "model": model}, default=describe).encode()
     body = PREFIX.pack(MAGIC, FORMAT_VERSION, len(description)) + description + arrays
     return body + hashlib.sha256(body).digest()
-
-
-def save(path: str | PathLike[str], kind: str, model: Any, *, force: bool) -> None:
-    write_file(path, encode(kind, model), force=force)
 
 
 def load(path: str | PathLike[str], builders: Mapping[str, Callable[[dict[str, Any]], ModelT]]) -> ModelT:

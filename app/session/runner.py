@@ -4,12 +4,11 @@ from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
 from dataclasses import asdict, dataclass
 from datetime import datetime
-from pathlib import Path
 
 from brainswitch import __version__
 from brainswitch.core.adaptation.changes import STARTING_MODEL
 from brainswitch.core.clock import Clock, SystemClock
-from brainswitch.core.errors import BrainswitchError, InputError, RigError, suggest
+from brainswitch.core.errors import BrainswitchError, RigError
 from brainswitch.core.imagery.model import ImageryModel
 from brainswitch.core.model import Model
 from brainswitch.drivers.amplifiers.base import StreamInfo
@@ -17,14 +16,13 @@ from brainswitch.drivers.boards.base import BoardInfo
 from brainswitch.drivers.files.session.folder import check_session_target
 from brainswitch.drivers.files.session.writer import SessionWriter
 from brainswitch.drivers.outputs.publisher import Publisher, open_senders
-from brainswitch.models import AnyModel
-from brainswitch.rig import Rig
 from brainswitch.session.decoder import LiveDecoder
 from brainswitch.session.devices import Devices
 from brainswitch.session.imagery import LiveImagery
 from brainswitch.session.journal import Journal
 from brainswitch.session.loop import Loop
 from brainswitch.session.pedals import Pedals
+from brainswitch.session.plan import Plan
 from brainswitch.session.realtime import real_time
 from brainswitch.session.rewards import RewardPolicy
 from brainswitch.session.stopping import StoppedError, signals_request
@@ -32,45 +30,7 @@ from brainswitch.session.summary import Summary, summarise
 from brainswitch.session.switch import LiveSwitch
 from brainswitch.session.trajectory import LiveTrajectory
 
-MAX_SECONDS = 31 * 24 * 3600
 LOW_DISK_MINUTES = 180
-
-
-@dataclass(frozen=True)
-class Plan:
-    rig: Rig
-    folder: Path
-    model: AnyModel | None = None
-    open_loop: bool = False
-    seconds: float | None = None
-    force: bool = False
-    readjust_s: float | None = None  # re-tune the thresholds after this long
-    forgetting: float | None = None  # if set, the weights adapt
-
-    def __post_init__(self) -> None:
-        if self.seconds is not None and not 0 < self.seconds <= MAX_SECONDS:
-            raise InputError(f"--seconds is {self.seconds:g}. Give a time above 0 and up to {MAX_SECONDS} (31 days).")
-        if self.readjust_s is not None and not 0 < self.readjust_s < (self.seconds or MAX_SECONDS):
-            raise InputError(f"--readjust is {self.readjust_s:g}. Give a time above 0 and before the session's end.")
-        if not isinstance(self.model, Model) and (self.readjust_s or self.forgetting is not None):
-            raise InputError("--readjust and --adapt learn from presses, so they need a model made by calibrate.")
-        if self.forgetting is not None:
-            from brainswitch.core.adaptation.learner import check_forgetting
-
-            check_forgetting(self.forgetting)
-        for label in self.rig.limits.dispenser_for or ():
-            if isinstance(self.model, Model) and label not in self.model.labels:
-                remedy = suggest(label, self.model.labels)
-                raise InputError(f'[reward] dispenser_for names "{label}", which the model does not detect. {remedy}')
-        for _, source in self.rig.amplifier_settings:
-            if isinstance(source, Path) and source.resolve().is_relative_to(self.folder.resolve()) and self.force:
-                raise InputError(f"The rig plays {source}, which this session would replace. Choose another --out.")
-
-    @property
-    def stage(self) -> str:
-        if isinstance(self.model, Model):
-            return "open loop" if self.open_loop else "closed loop"
-        return "decoding" if self.model else "training"
 
 
 @dataclass(frozen=True)
@@ -111,8 +71,7 @@ def run_session(
             devices.open_board()  # last, since that alone can dispense
         except StoppedError:
             raise RigError("Stopped before the session began. Nothing was recorded.") from None
-
-        _check_dispensers(plan, devices.board_info)
+        plan.check_dispensers(devices.board_info)
 
         publisher = Publisher(senders, stream.rate_hz, devices.acquisition.age_s)
         journal = Journal(stream, _start_folder(plan, stream, devices.board_info), publisher, tell)
@@ -168,15 +127,6 @@ def _run(
         devices.make_safe()
     rate_hz, sensors = devices.acquisition.measured_rate_hz, devices.board_info.sensors
     return summarise(journal, pedals.press_samples, decoder, rate_hz, sensors), failure
-
-
-def _check_dispensers(plan: Plan, board: BoardInfo) -> None:
-    for label, number in (plan.rig.limits.dispenser_for or {}).items():
-        if number > board.dispensers > 0:
-            raise InputError(
-                f'[reward] dispenser_for sends "{label}" to dispenser {number}, and the board has {board.dispensers}. '
-                "Correct it, or add the dispenser under [io]."
-            )
 
 
 def _start_folder(plan: Plan, stream: StreamInfo, board: BoardInfo) -> SessionWriter:

@@ -15,11 +15,11 @@ from brainswitch.core.imagery.windows import FrontEnd, Windows
 from brainswitch.core.model import matching_columns
 from brainswitch.core.recording import Floats
 
-KIND = "imagery"
-
 
 @dataclass(frozen=True, eq=False)
-class ImageryModel:
+class ImageryModel(model_file.Storable):
+    KIND = "imagery"
+
     labels: Labels
     channel_names: list[str]
     front_end: FrontEnd = field(repr=False)
@@ -37,15 +37,9 @@ class ImageryModel:
     def columns_in(self, source: str, rate_hz: float, channel_names: Sequence[str]) -> list[int]:
         return matching_columns(self.rate, self.channel_names, source, rate_hz, channel_names)
 
-    def to_bytes(self) -> bytes:
-        return model_file.encode(KIND, self)
-
-    def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
-        model_file.save(path, KIND, self, force=force)
-
 
 def load_imagery_model(path: str | PathLike[str]) -> ImageryModel:
-    return model_file.load(path, {KIND: rebuild_imagery_model})
+    return model_file.load(path, {ImageryModel.KIND: rebuild_imagery_model})
 
 
 def rebuild_imagery_model(fields: dict[str, Any]) -> ImageryModel:

@@ -13,12 +13,12 @@ from brainswitch.core.detector.stream import Detector
 from brainswitch.core.model import Model, rebuild_model
 from brainswitch.core.recording import Floats
 
-KIND = "trajectory"
-
 
 @dataclass(frozen=True, eq=False)
-class TrajectoryModel:
+class TrajectoryModel(model_file.Storable):
     """Every `step_hops` hops: `state = carry @ state + the core's outputs`, and `targets = scale @ state + offset`."""
+
+    KIND = "trajectory"
 
     core: Model = field(repr=False)  # has no switches
     targets: tuple[str, ...]
@@ -32,15 +32,9 @@ class TrajectoryModel:
     def step_s(self) -> float:
         return self.step_hops * self.core.bank.hop_s
 
-    def to_bytes(self) -> bytes:
-        return model_file.encode(KIND, self)
-
-    def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
-        model_file.save(path, KIND, self, force=force)
-
 
 def load_trajectory_model(path: str | PathLike[str]) -> TrajectoryModel:
-    return model_file.load(path, {KIND: rebuild_trajectory_model})
+    return model_file.load(path, {TrajectoryModel.KIND: rebuild_trajectory_model})
 
 
 def rebuild_trajectory_model(fields: dict[str, Any]) -> TrajectoryModel:

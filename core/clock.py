@@ -1,9 +1,10 @@
 """Elapsed time, injected so that a simulated world can supply its own."""
 
-import select
 import time
 from collections.abc import Sequence
 from typing import Protocol
+
+from brainswitch.core import posix
 
 
 class Clock(Protocol):
@@ -19,6 +20,6 @@ class SystemClock:
 
     def wait(self, readable: Sequence[int], timeout_s: float) -> None:
         if readable:
-            select.select(readable, (), (), max(timeout_s, 0.0))
+            posix.readable(readable, max(timeout_s, 0.0))
         else:
             time.sleep(max(timeout_s, 0.0))

@@ -8,8 +8,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from brainswitch.core import posix
+
 LOOPBACK = "127.0.0.1"
 READ_BYTES = 1 << 16
+SERIAL_BACKLOG_BYTES = 1 << 16
 
 
 Tamper = Callable[[bytes], bytes]
@@ -84,7 +87,7 @@ class PtyEndpoint(Endpoint):
     """A serial port at the path `port`: a link that outlives a replug, like those in /dev/serial/by-id."""
 
     def __init__(self) -> None:
-        super().__init__(backlog_limit=1 << 16)
+        super().__init__(SERIAL_BACKLOG_BYTES)
         self._folder = tempfile.TemporaryDirectory(prefix="brainswitch-")
         self.port = str(Path(self._folder.name, "tty"))
         self._filenos: list[int] = []
@@ -94,14 +97,9 @@ class PtyEndpoint(Endpoint):
         return self._filenos
 
     def replug(self) -> None:
-        import tty  # POSIX only, and the TCP endpoint needs none of it
-
         self.unplug()
         # Holding the host's end open too keeps the port alive and raw between clients.
-        self._device_end, self._host_end = os.openpty()
-        tty.setraw(self._host_end)
-        os.set_blocking(self._device_end, False)
-        Path(self.port).symlink_to(os.ttyname(self._host_end))
+        self._device_end, self._host_end = posix.open_pty(Path(self.port))
         self._filenos = [self._device_end]
 
     def unplug(self) -> None:
@@ -117,23 +115,20 @@ class PtyEndpoint(Endpoint):
 
     def _read(self) -> bytes:
         try:
-            return os.read(self._device_end, READ_BYTES)
+            return posix.read_port(self._device_end, READ_BYTES)
         except BlockingIOError:
             return b""
 
     def _write(self, data: bytearray) -> int:
-        return os.write(self._device_end, data) if self._filenos else len(data)
+        return posix.write_port(self._device_end, data) if self._filenos else len(data)
 
 
-class TcpEndpoint(Endpoint):
-    """A loopback server on a free `port`, for one client at a time.
+class _ServerEndpoint(Endpoint):
+    """A loopback server on a free port, for one client at a time."""
 
-    Without `keep_listening` it refuses connections from its first client on, until `listen` is called.
-    """
-
-    def __init__(self, keep_listening: bool = True) -> None:
-        super().__init__(backlog_limit=1 << 24)
-        self.port = 0
+    def __init__(self, backlog_limit: int, keep_listening: bool) -> None:
+        super().__init__(backlog_limit)
+        self._tcp_port = 0
         self._keep_listening = keep_listening
         self._listener: socket.socket | None = None
         self._client: socket.socket | None = None
@@ -144,9 +139,9 @@ class TcpEndpoint(Endpoint):
 
     def listen(self) -> None:
         if self._listener is None:
-            self._listener = socket.create_server((LOOPBACK, self.port))
+            self._listener = socket.create_server((LOOPBACK, self._tcp_port))
             self._listener.setblocking(False)
-            self.port = self._listener.getsockname()[1]
+            self._tcp_port = self._listener.getsockname()[1]
 
     def filenos(self) -> list[int]:
         watched = self._client or self._listener
@@ -161,9 +156,7 @@ class TcpEndpoint(Endpoint):
             if self._client is None:
                 self._accept()
             if self._client and (data := self._client.recv(READ_BYTES)):
-                if hasattr(socket, "TCP_QUICKACK"):
-                    # A delayed ACK would hold the host's next command back by real time.
-                    self._client.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+                posix.acknowledge_at_once(self._client)  # or the host's next command is held back by real time
                 return data
         except BlockingIOError:
             return b""
@@ -196,3 +189,23 @@ class TcpEndpoint(Endpoint):
         if self._listener:
             self._listener.close()
         self._listener = None
+
+
+class TcpEndpoint(_ServerEndpoint):
+    """Without `keep_listening` it refuses connections from its first client on, until `listen` is called."""
+
+    def __init__(self, keep_listening: bool = True) -> None:
+        super().__init__(1 << 24, keep_listening)
+        self.port = self._tcp_port
+
+
+class SocketSerialEndpoint(_ServerEndpoint):
+    """A serial port at the pyserial URL `port`."""
+
+    def __init__(self) -> None:
+        super().__init__(SERIAL_BACKLOG_BYTES, keep_listening=True)
+        self.port = f"socket://{LOOPBACK}:{self._tcp_port}"
+
+
+def serial_endpoint() -> PtyEndpoint | SocketSerialEndpoint:
+    return PtyEndpoint() if posix.HAS_PTYS else SocketSerialEndpoint()

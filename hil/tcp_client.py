@@ -1,9 +1,9 @@
 """The end of a TCP link for a device that calls the host."""
 
 import socket
-import sys
 from contextlib import suppress
 
+from brainswitch.core import posix
 from brainswitch.hil.endpoints import LOOPBACK, READ_BYTES, Endpoint
 
 
@@ -19,7 +19,7 @@ class TcpClientEndpoint(Endpoint):
         self._reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         self._reservation.bind((LOOPBACK, 0))
         self.port: int = self._reservation.getsockname()[1]
-        if sys.platform != "linux":
+        if not posix.IS_LINUX:
             self._reservation.close()
 
     @property

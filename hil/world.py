@@ -3,13 +3,13 @@
 import heapq
 import itertools
 import math
-import select
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Protocol, Self, TypeVar
 
+from brainswitch.core import posix
 from brainswitch.core.clock import SystemClock
 from brainswitch.core.errors import InputError
 
@@ -133,4 +133,4 @@ class World:
 
 
 def _ready(filenos: Sequence[int]) -> list[int]:
-    return select.select(filenos, (), (), 0)[0] if filenos else []
+    return posix.readable(filenos, 0) if filenos else []

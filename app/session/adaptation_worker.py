@@ -1,13 +1,13 @@
 """The process that learns during a session. It sees the session only through its folder."""
 
 import hashlib
-import os
 import signal
 import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from brainswitch.core import posix
 from brainswitch.core.adaptation.blocks import excerpt, readjust
 from brainswitch.core.adaptation.changes import STARTING_MODEL
 from brainswitch.core.adaptation.learner import Learner
@@ -30,8 +30,7 @@ Answer = list[float] | str | Fault | None  # thresholds, or a stored model's fil
 def serve(connection: Connection, folder: Path, forgetting: float) -> None:
     """Answers each (job, sample) until the session hangs up."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the session's to handle
-    if os.name == "posix":
-        os.nice(10)
+    posix.lower_priority()
     model, learner = load_model(folder / STARTING_MODEL), None
     labels = [name if name.startswith("press") else line_label("press", n) for n, name in enumerate(model.labels)]
     with suppress(EOFError, ConnectionError):

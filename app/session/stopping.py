@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from time import perf_counter
 
+from brainswitch.core import posix
 from brainswitch.core.clock import Clock
 
-# Ctrl-Z is among them, since a process suspended in mid-pulse would leave the valve open.
-STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 MAX_WAIT_S = 0.05  # a request to stop is seen within this
 
 
@@ -48,7 +47,7 @@ class DriverClock:
 def signals_request(stop: Stop) -> Iterator[None]:
     """Signals only set `stop`, so no number of them can cut the shutdown short."""
     on_main_thread = threading.current_thread() is threading.main_thread()
-    numbers = [getattr(signal, name) for name in STOP_SIGNALS if on_main_thread and hasattr(signal, name)]
+    numbers = list(posix.STOP_SIGNALS if on_main_thread else ())
     # One that was ignored stays so: that is how nohup keeps a session alive.
     numbers = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
     before = {number: signal.signal(number, stop.request) for number in numbers}

@@ -1,6 +1,5 @@
 """Where jobs run: on this computer's cores or on a Dask cluster. Leaving either abandons the jobs in hand."""
 
-import multiprocessing
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -11,6 +10,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any
 
+from brainswitch.core import posix
 from brainswitch.core.errors import RigError
 from brainswitch.core.extras import require
 
@@ -22,8 +22,7 @@ class LocalWorkers(ThreadPoolExecutor):
 
     def __init__(self, count: int) -> None:
         super().__init__(count)
-        self._context = multiprocessing.get_context("forkserver")
-        self._context.set_forkserver_preload(["brainswitch.study.jobs"])
+        self._context = posix.worker_context(preload="brainswitch.study.jobs")
         self._lock = threading.Lock()
         self._running: set[BaseProcess] = set()
         self._abandoned = False

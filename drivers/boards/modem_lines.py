@@ -1,12 +1,12 @@
 """A serial port's handshake lines as pedal inputs and dispenser outputs. No bytes are exchanged."""
 
 import math
-import sys
 from contextlib import suppress
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from brainswitch.core import posix
 from brainswitch.core.clock import Clock
 from brainswitch.core.errors import Fault, InputError
 from brainswitch.drivers.boards.base import Board, BoardEvent, BoardInfo, RewardLimits
@@ -50,27 +50,31 @@ class _ModemPort(SerialLink):
 
     def get(self, line: str) -> bool:
         try:
-            return bool(getattr(self._port, line))
+            asserted = bool(getattr(self._port, line))
+            self._check_present()
+            return asserted
         except OSError as error:
             raise self._lost(error.strerror or str(error)) from error
 
     def set(self, line: str, asserted: bool) -> None:
         try:
             setattr(self._port, line, asserted)
+            self._check_present()
         except OSError as error:
             raise self._lost(error.strerror or str(error)) from error
 
     def release_on_close(self, release: bool) -> None:
-        """HUPCL, which the kernel honours even when the process is killed. pyserial leaves it as it was."""
-        if sys.platform != "win32" and self.filenos:
-            import termios
-
+        """pyserial leaves this as it was."""
+        if self.filenos:
             try:
-                modes = termios.tcgetattr(self.filenos[0])
-                modes[2] = modes[2] | termios.HUPCL if release else modes[2] & ~termios.HUPCL
-                termios.tcsetattr(self.filenos[0], termios.TCSANOW, modes)
-            except termios.error as error:
+                posix.set_hang_up_on_close(self.filenos[0], release)
+            except OSError as error:
                 raise self._lost(str(error)) from error
+
+    def _check_present(self) -> None:
+        """On Windows pyserial ignores failures of the lines, so a pulled adapter would read as a pedal's edge."""
+        if not self.filenos:
+            _ = self._port.in_waiting  # this does raise
 
 
 class ModemLines(Board[ModemLinesSettings]):

@@ -1,18 +1,19 @@
 """A serial port, 8N1, held exclusively. A USB device is found again under whatever name it returns."""
 
 import errno
-import os
 import socket
 from contextlib import suppress
 
 import serial
 
+from brainswitch.core import posix
 from brainswitch.core.clock import Clock
 from brainswitch.core.errors import InputError
 from brainswitch.drivers.discovery import UsbIdentity
-from brainswitch.drivers.transports.link import Link
+from brainswitch.drivers.transports.link import WRITE_TIMEOUT_S, Link
 
 READ_BYTES = 1 << 14
+WINDOWS_QUEUE_BYTES = 1 << 20  # pyserial asks for 4096, which a fast amplifier fills while the loop is busy
 
 
 class SerialLink(Link):
@@ -30,10 +31,11 @@ class SerialLink(Link):
         identity = self._identity or UsbIdentity.of(self.name)
         try:
             # inter_byte_timeout=0 sets VMIN to 1: an idle port gives EAGAIN, and only a hang-up reads empty.
+            # Only Windows writes through pyserial, which with write_timeout=0 would reuse a pending OVERLAPPED.
             self._port = serial.serial_for_url(
-                self.name, self._baud, timeout=0, write_timeout=0, inter_byte_timeout=0, exclusive=True
+                self.name, self._baud, timeout=0, write_timeout=WRITE_TIMEOUT_S, inter_byte_timeout=0, exclusive=True
             )
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, posix.TerminalError) as error:
             raise InputError(_explain(self.name, error)) from error
         self.is_open, self._identity = True, identity
         self._socket = getattr(self._port, "_socket", None) if self.name.lower().startswith("socket://") else None
@@ -41,6 +43,8 @@ class SerialLink(Link):
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         with suppress(OSError):  # Windows has no descriptor
             self.filenos = (self._port.fileno(),)
+        if hasattr(self._port, "set_buffer_size"):
+            self._port.set_buffer_size(WINDOWS_QUEUE_BYTES)
         with suppress(AttributeError, NotImplementedError, ValueError):  # only some adapters, on Linux
             self._port.set_low_latency_mode(True)
 
@@ -54,10 +58,10 @@ class SerialLink(Link):
                 self._port.close()
 
     def _receive(self) -> bytes:
-        if self._socket:  # on Windows, os.read takes no socket
+        if self._socket:
             return self._socket.recv(READ_BYTES)
         if self.filenos:
-            return os.read(self.filenos[0], READ_BYTES)
+            return posix.read_port(self.filenos[0], READ_BYTES)
         if data := self._port.read(READ_BYTES):
             return data
         raise BlockingIOError
@@ -65,7 +69,7 @@ class SerialLink(Link):
     def _send(self, data: bytes) -> int:
         if self._socket:
             return self._socket.send(data)
-        return os.write(self.filenos[0], data) if self.filenos else self._port.write(data) or 0
+        return posix.write_port(self.filenos[0], data) if self.filenos else self._port.write(data) or 0
 
 
 def _explain(port: str, error: Exception) -> str:

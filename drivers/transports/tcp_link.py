@@ -2,9 +2,9 @@
 
 import errno
 import os
-import select
 import socket
 
+from brainswitch.core import posix
 from brainswitch.core.clock import Clock
 from brainswitch.core.errors import InputError
 from brainswitch.drivers.transports.link import POLL_S, Link
@@ -41,7 +41,7 @@ class TcpLink(Link):
         try:
             self._socket.connect(self._address)
         except BlockingIOError:
-            while not any(select.select((), [self._socket], [self._socket], 0)):
+            while not posix.has_finished_connecting(self._socket):
                 if self.clock.now_s() >= deadline_s:
                     raise OSError(errno.ETIMEDOUT, "no answer") from None
                 self.clock.wait((), POLL_S)

@@ -8,7 +8,7 @@ import numpy as np
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Floats
 from brainswitch.hil.amplifiers.base import AmplifierEmulator
-from brainswitch.hil.endpoints import PtyEndpoint
+from brainswitch.hil.endpoints import serial_endpoint
 from brainswitch.hil.subjects.base import Subject
 
 PACKET_HZ = 250
@@ -38,7 +38,7 @@ class CytonEmulator(AmplifierEmulator):
                 "up to 8 at 250 Hz, or with a Daisy up to 16 at 125 Hz. Pick channels or resample."
             )
         super().__init__(subject, drift_ppm)
-        self.link = PtyEndpoint()
+        self.link = serial_endpoint()
         self.port = self.link.port
         self.aux_mode = "default"
         self.time_stamps = False

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Floats
 from brainswitch.hil.amplifiers.base import AmplifierEmulator
-from brainswitch.hil.endpoints import PtyEndpoint
+from brainswitch.hil.endpoints import serial_endpoint
 from brainswitch.hil.subjects.base import Subject
 
 STX, ETX = b"\x02", b"\x03"
@@ -64,7 +64,7 @@ class PinnacleEmulator(AmplifierEmulator):
                 "Pick channels or resample."
             )
         super().__init__(subject, drift_ppm)
-        self.link = PtyEndpoint()
+        self.link = serial_endpoint()
         self.port = self.link.port
         self._crystal = self._true_rate_hz / subject.rate_hz
         self._unread = b""

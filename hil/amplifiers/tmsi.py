@@ -7,7 +7,7 @@ import numpy as np
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Floats
 from brainswitch.hil.amplifiers.base import AmplifierEmulator
-from brainswitch.hil.endpoints import PtyEndpoint
+from brainswitch.hil.endpoints import serial_endpoint
 from brainswitch.hil.subjects.base import Subject
 
 SYNC = b"\xaa\xaa"
@@ -53,7 +53,7 @@ class TmsiEmulator(AmplifierEmulator):
                 f"takes up to {SIGNALS} at one of {', '.join(map(str, RATES_HZ[link]))} Hz. Pick channels or resample."
             )
         super().__init__(subject, drift_ppm)
-        self.link = PtyEndpoint()
+        self.link = serial_endpoint()
         self.port = self.link.port
         self.serial_number = serial_number
         self.keep_alives = 0

@@ -4,7 +4,7 @@ from collections import deque
 
 from brainswitch.core.errors import InputError
 from brainswitch.hil.dispenser import Dispenser
-from brainswitch.hil.endpoints import PtyEndpoint
+from brainswitch.hil.endpoints import serial_endpoint
 from brainswitch.hil.subjects.base import Subject
 from brainswitch.hil.world import Part
 
@@ -46,7 +46,7 @@ class FirmataEmulator(Part):
         self.subject, self.dispenser = subject, dispenser
         self.pedal_pin, self.dispenser_pin = pedal_pin, dispenser_pin
         self.boot_s, self.bounces = boot_s, bounces
-        self.link = PtyEndpoint()
+        self.link = serial_endpoint()
         self.port = self.link.port
         self.booting = True
         self._now_s = 0.0

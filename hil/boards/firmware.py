@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from brainswitch.core.errors import InputError
 from brainswitch.hil.boards.chip import Chip
 from brainswitch.hil.dispenser import Dispenser
-from brainswitch.hil.endpoints import PtyEndpoint
+from brainswitch.hil.endpoints import serial_endpoint
 from brainswitch.hil.subjects.base import Subject
 from brainswitch.hil.world import Part
 
@@ -47,7 +47,7 @@ class FirmwareEmulator(Part):
                 f"{len(self.dispensers)} dispensers. Give each dispenser one pin, and at most one sensor."
             )
         self.boot_s, self.bounces, self.active_high = boot_s, bounces, active_high
-        self.link = PtyEndpoint()
+        self.link = serial_endpoint()
         self.port = self.link.port
         self._chip = Chip(start_us)
         self._us_per_s = 1e6 + drift_ppm

@@ -5,7 +5,7 @@ import struct
 
 from brainswitch.core.errors import InputError
 from brainswitch.hil.dispenser import Dispenser
-from brainswitch.hil.endpoints import PtyEndpoint
+from brainswitch.hil.endpoints import serial_endpoint
 from brainswitch.hil.subjects.base import Subject
 from brainswitch.hil.world import Part
 
@@ -55,7 +55,7 @@ class HarpEmulator(Part):
             )
         self.subject, self.dispenser = subject, dispenser
         self.pedal_input, self.dispenser_output = pedal_input, dispenser_output
-        self.link = PtyEndpoint()
+        self.link = serial_endpoint()
         self.port = self.link.port
         self._now_s = 0.0
         self.reset()

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from brainswitch.core.errors import InputError
+
 if TYPE_CHECKING:
     from brainswitch.hil.stage import Stage
 
@@ -25,6 +27,10 @@ class Injection(Table):
 
     def prepare(self, stage: "Stage") -> None:
         """Whatever must be in place before the host starts."""
+
+    def require(self, is_possible: bool, system: str) -> None:
+        if not is_possible:
+            raise InputError(f'"{self.id}" cannot be simulated on this system. Run it on {system}, or leave it out.')
 
     @classmethod
     def strikes_host(cls) -> bool:

@@ -1,7 +1,6 @@
 """Faults of the computer, done to the product from outside."""
 
 import os
-import signal
 import stat
 import threading
 from collections.abc import Callable
@@ -12,12 +11,16 @@ from unittest.mock import patch
 
 from pydantic import Field
 
+from brainswitch.core import posix
 from brainswitch.hil.faults.base import Injection
 from brainswitch.hil.stage import Stage
 
 
 class ProcessFault(Injection):
     """Needs the product in a process of its own, and so a run in real time."""
+
+    def prepare(self, stage: Stage) -> None:
+        self.require(posix.HAS_SIGNALS, "Linux or macOS")
 
 
 class Kill9(ProcessFault):
@@ -31,7 +34,7 @@ class CtrlC(ProcessFault):
     id = "ctrl-c"
 
     def inject(self, stage: Stage, random: Random) -> None:
-        stage.host.child.process.send_signal(signal.SIGINT)
+        posix.send_signal(stage.host.child.process, "SIGINT")
 
 
 class DiskFull(ProcessFault):
@@ -39,10 +42,11 @@ class DiskFull(ProcessFault):
 
     file_bytes: int = Field(20_001, ge=0, description="No file can grow past this size.")
 
-    def inject(self, stage: Stage, random: Random) -> None:
-        import resource  # prlimit is Linux's
+    def prepare(self, stage: Stage) -> None:
+        self.require(posix.IS_LINUX, "Linux")
 
-        resource.prlimit(stage.host.child.process.pid, resource.RLIMIT_FSIZE, (self.file_bytes, self.file_bytes))
+    def inject(self, stage: Stage, random: Random) -> None:
+        posix.limit_file_size(stage.host.child.process.pid, self.file_bytes)
 
 
 class ClockStep(ProcessFault):
@@ -63,8 +67,8 @@ class HostHang(Injection):
 
     def inject(self, stage: Stage, random: Random) -> None:
         if child := stage.host.running:
-            child.process.send_signal(signal.SIGSTOP)
-            stage.after(self.seconds, partial(child.process.send_signal, signal.SIGCONT))
+            posix.send_signal(child.process, "SIGSTOP")
+            stage.after(self.seconds, partial(posix.send_signal, child.process, "SIGCONT"))
         else:
             stage.world.run_for(self.seconds)  # inside the host's own wait, which cannot return meanwhile
 

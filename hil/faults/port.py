@@ -12,6 +12,7 @@ from pydantic import Field
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
+from brainswitch.core import posix
 from brainswitch.core.errors import InputError
 from brainswitch.hil.boards.firmata import FirmataEmulator
 from brainswitch.hil.boards.firmware import FirmwareEmulator
@@ -28,6 +29,7 @@ class PortFault(LinkFault):
         return cls is not PortBusy
 
     def link(self, stage: Stage) -> PtyEndpoint:
+        self.require(posix.HAS_PTYS, "Linux or macOS")
         if not isinstance(link := super().link(stage), PtyEndpoint):
             raise InputError(f'"{self.id}" needs a serial port. Choose another [{self.device}] driver.')
         return link
@@ -47,12 +49,8 @@ class PortBusy(PortFault):
     id = "port-busy"
 
     def inject(self, stage: Stage, random: Random) -> None:
-        import fcntl  # POSIX only
-
-        holder = os.open(self.link(stage).port, os.O_RDWR | os.O_NOCTTY)
-        stage.on_exit.callback(os.close, holder)
         try:
-            fcntl.flock(holder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            stage.on_exit.callback(posix.hold_port(self.link(stage).port))
         except BlockingIOError:
             raise InputError('The host already holds the port. Leave at_s out of "port-busy".') from None
 
@@ -105,7 +103,7 @@ class ReplugNewName(PortFault):
         link, stranger = self.link(stage), PtyEndpoint()
         stage.on_exit.callback(stranger.close)
         link.unplug()
-        Path(link.port).symlink_to(stranger.port)
+        posix.alias_port(Path(link.port), stranger.port)
         link.port += "+"
         stage.after(self.seconds, link.replug)
 

@@ -61,6 +61,11 @@ class Serial(serial.SerialBase):
         self.is_open = False
 
     @property
+    def in_waiting(self) -> int:
+        self._held()
+        return 0
+
+    @property
     def cts(self) -> bool:
         return self._held().read_input("cts")
 

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
+from brainswitch.core import posix
 from brainswitch.core.errors import InputError
 from brainswitch.drivers.files.errors import reading
 from brainswitch.drivers.files.session import format as fmt
@@ -36,7 +37,7 @@ def create_session_folder(folder: Path, files: Mapping[str, bytes], force: bool)
                 _write_synced(scratch / f"new-{name}", content)
             retire = [(folder / name, scratch / f"old-{name}") for name in old]
             _move_all_or_none(retire + [(scratch / f"new-{name}", folder / name) for name in files])
-            _sync_folder(folder)
+            posix.sync_folder(folder)
         except BaseException:
             if not any(scratch.glob("old-*")):  # never the only copy of the old session
                 shutil.rmtree(scratch, ignore_errors=True)
@@ -99,12 +100,3 @@ def _write_synced(path: Path, content: bytes) -> None:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
-
-
-def _sync_folder(folder: Path) -> None:
-    if os.name == "posix":  # Windows cannot open a folder
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -11,6 +11,7 @@ from brainswitch.drivers.device import LinkLostError
 from brainswitch.hil.amplifiers.cyton import CytonEmulator
 from brainswitch.hil.boards.modem_lines import ModemLinesEmulator
 from brainswitch.hil.dispenser import Dispenser
+from brainswitch.hil.serial_urls.protocol_lines import Serial
 from brainswitch.hil.subjects.playback import Playback
 from tests.drivers.emulated import serve
 
@@ -82,3 +83,14 @@ def test_hupcl_is_set_as_asked(world, pty):
 def test_a_port_without_modem_lines_is_refused(world, pty):
     with board_on(pty, world) as board, pytest.raises(InputError, match="has no modem lines"):
         board.open()
+
+
+def test_an_unplugged_adapter_is_no_press_where_its_lines_fail_silently(world, emulator, monkeypatch):
+    with board_on(emulator.port, world, pedal_inverted=True) as board:
+        board.open()
+        monkeypatch.setattr(Serial, "cts", False)  # as pyserial on Windows, which ignores the failure
+        monkeypatch.setattr(Serial, "_update_rts_state", lambda _: None)
+        emulator.link.unplug()
+        for attempt in (board.poll, lambda: board.pulse(0)):
+            with pytest.raises(LinkLostError):
+                attempt()

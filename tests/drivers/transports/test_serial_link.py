@@ -1,7 +1,12 @@
+import errno
+import io
+import math
 import socket
+import termios
 import time
 
 import pytest
+import serial
 
 from brainswitch.core.clock import SystemClock
 from brainswitch.core.errors import InputError
@@ -83,3 +88,45 @@ def test_a_refused_socket_url_gives_the_remedy():
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="Start the serial server"):
             SerialLink(f"socket://127.0.0.1:{deaf.getsockname()[1]}", 9600, SystemClock()).open()
+
+
+class WindowsPort(io.RawIOBase):
+    """pyserial's Windows port, as its source has it: no descriptor, and a write that can time out."""
+
+    def __init__(self, *_, write_timeout, **__):
+        self.write_timeout, self.queue_bytes, self.queue = write_timeout, 4096, b""
+
+    def set_buffer_size(self, rx_size):
+        self.queue_bytes = rx_size
+
+    def read(self, size):
+        data, self.queue = self.queue[:size], self.queue[size:]
+        return data
+
+    def write(self, data):
+        assert self.write_timeout, "the write would still be pending when the next one starts"
+        if len(self.queue + data) > self.queue_bytes:
+            raise serial.SerialTimeoutException("Write timeout")
+        self.queue += data
+        return len(data)
+
+
+def test_a_port_without_a_descriptor_is_polled_and_its_writes_are_waited_for(monkeypatch):
+    monkeypatch.setattr(serial, "serial_for_url", WindowsPort)
+    link = SerialLink("COM3", 9600, SystemClock())
+    link.open()
+    assert link.read() == b""
+    assert link.wake_at_s() < math.inf
+    link.write(echo := bytes(50_000) + b"$")
+    assert link.read_until(rb"\$", 5) == echo
+    with pytest.raises(LinkLostError, match="Write timeout"):
+        link.write(bytes(1 << 21))
+
+
+def test_a_port_that_fails_while_it_is_set_up_gives_the_remedy(monkeypatch, ends):
+    def fail(*_):
+        raise termios.error(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(termios, "tcflush", fail)
+    with pytest.raises(InputError, match="does not open as a serial port"):
+        SerialLink(ends[0].port, 9600, SystemClock()).open()

@@ -1,0 +1,71 @@
+"""The path that Windows takes, forced on this system."""
+
+import json
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from brainswitch.core import posix
+from brainswitch.hil.boards.firmware import FirmwareEmulator
+from brainswitch.hil.dispenser import Dispenser
+from brainswitch.hil.world import World
+from tests.app.rigs import SimulatedRig, cli, eager_model
+
+DEVICES = "amplifier.driver = 'cyton'\nio = {driver = 'brainswitch', boot_s = 0}\n"
+
+
+@pytest.fixture
+def no_ptys(monkeypatch):
+    monkeypatch.setattr(posix, "HAS_PTYS", False)
+    monkeypatch.setattr(posix, "open_pty", lambda _: pytest.fail("there are no ptys"))
+
+
+def closed_loop(folder):
+    with World() as world:
+        rig = SimulatedRig(world, presses_s=[1])
+        board = world.add(FirmwareEmulator(rig.subject, dispenser := Dispenser()))
+        stock = dispenser.pellets
+        rig.tables["io"] = board.rig_table
+        summary = rig.run(folder, eager_model(), seconds=8)
+    return [rig.amplifier.port, board.port], (summary.samples, summary.rewards, stock - dispenser.pellets)
+
+
+def test_a_closed_loop_over_sockets_gives_what_it_gives_over_ptys(tmp_path, request):
+    _, over_ptys = closed_loop(tmp_path / "ptys")
+    request.getfixturevalue("no_ptys")
+    ports, (samples, rewards, pellets) = closed_loop(tmp_path / "sockets")
+    assert all(port.startswith("socket://127.0.0.1:") for port in ports)
+    assert (samples, rewards, pellets) == over_ptys
+    assert rewards == pellets > 0
+
+
+def test_an_unplugged_socket_comes_back(no_ptys):
+    assert cli("bench", "unplug").status == 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "lacking"), [("port-busy", "HAS_PTYS"), ("ctrl-c", "HAS_SIGNALS"), ("disk-full", "IS_LINUX")]
+)
+def test_a_fault_that_the_system_cannot_stage_is_refused(monkeypatch, fault, lacking):
+    monkeypatch.setattr(posix, lacking, False)
+    result = cli("bench", fault)
+    assert result.status == 2
+    assert "cannot be simulated on this system" in result.err
+
+
+def test_simulate_serves_sockets(tmp_path):
+    scenario, rig = tmp_path / "s.toml", tmp_path / "rig.toml"
+    scenario.write_text(DEVICES + "subject.presses_s = [0.3]")
+    code = "from brainswitch.core import posix; posix.HAS_PTYS = False; from brainswitch.cli.main import main; main()"
+    command = [sys.executable, "-c", code, "simulate", scenario, "--rig", rig, "--json", "--seconds", "60"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            assert json.loads(server.stdout.readline())["path"] == str(rig)
+            result = cli("record", rig, "--out", tmp_path / "session", "--seconds", 1, "--json").json
+        finally:
+            server.kill()
+    tables = tomllib.loads(rig.read_text())
+    assert all(tables[name]["port"].startswith("socket://") for name in ("amplifier", "io"))
+    assert (result["samples"], result["rewards"]) == (250, 1)

@@ -8,7 +8,6 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,11 +15,13 @@ from numpy.typing import NDArray
 from brainswitch.core.recording import BLOCK_VALUES, Event, Floats, Recording
 from brainswitch.drivers.files.channels import amplitude_warnings, unique_names, uv_per_unit
 from brainswitch.drivers.files.errors import damaged, reading
+from brainswitch.drivers.files.formats.edf_header import decode
 
 VALUE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 EVENT_STATES = {"StimulusCode": "", "TargetCode": "TargetCode "}  # and what their labels start with
 QUANTITY = re.compile(r"([+-]?[\d.]+(?:[eE][+-]?\d+)?)(.*)")
 STATE = re.compile(r"^(\w+) (\d+) \d+ (\d+) (\d+)\s*$", re.MULTILINE)  # name, bits, value, byte, bit
+BRACKETS = {"{": "}", "[": "]"}
 HZ_PER_UNIT = {"": 1.0, "Hz": 1.0, "kHz": 1e3}
 
 
@@ -97,7 +98,7 @@ def _header(path: Path) -> Header:
     if any(first_bit + bits > 8 * state_bytes for first_bit, bits in states.values()):
         raise ValueError("a state lies outside the state vector")
 
-    names = [unquote(name) for name in _list(parameters.get("ChannelNames", ["0"]))[:channels]]
+    names = [_text(name) for name in _list(parameters.get("ChannelNames", ["0"]))[:channels]]
     names += [str(number) for number in range(len(names) + 1, channels + 1)]
     value_type = VALUE_TYPES[fields.get("DataFormat", "int16")]
     sample = np.dtype([("signal", value_type, (channels,)), ("states", "u1", (state_bytes,))])
@@ -106,12 +107,18 @@ def _header(path: Path) -> Header:
 
 
 def _list(words: list[str]) -> list[str]:
-    """A list starts with its length, or with a label for each entry between braces."""
+    """A list starts with its length, or with a label for each entry between brackets."""
     size, *rest = words
-    if size == "{":
-        count = rest.index("}")
+    if size in BRACKETS:
+        count = rest.index(BRACKETS[size])
         return rest[count + 1 :][:count]
     return rest[: int(size)]
+
+
+def _text(word: str) -> str:
+    """Up to two hex digits after % give a byte. With none, or zero, it gives nothing: a lone % is the empty text."""
+    escaped = re.sub(r"%([0-9A-Fa-f]{0,2})", lambda match: chr(int(match[1] or "0", 16)).strip("\0"), word)
+    return decode(escaped.encode("latin-1"))
 
 
 def _quantity(word: str) -> tuple[float, str]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from brainswitch.drivers.files.errors import damaged
 
 MAX_BYTES = 1 << 30  # the samples are held in memory, in less than the file's size
 OLD_LAYOUT_CHANNELS = (16, 8, 4)  # Daisy, Cyton, Ganglion
+DECIMAL_COMMAS = re.compile(r"\d+, -?\d+,\d+, ")  # the old GUI follows the locale, and puts a space after separators
 
 
 def read_openbci(path: Path, _stated_uv_per_unit: float | None) -> Recording:
@@ -28,19 +29,24 @@ def read_openbci(path: Path, _stated_uv_per_unit: float | None) -> Recording:
         rate = re.search(r"Sample Rate = (\d+(?:\.\d+)?)", comments)
         if not rate or not float(rate[1]):
             raise damaged(path, "its header states no sample rate")
+        lines: Iterator[str] = chain([line], file)
+        if DECIMAL_COMMAS.match(line):
+            lines = (re.sub(r",(?=\d)", ".", each) for each in lines)
+        line = next(lines)
         cells = [cell.strip() for cell in line.split(",")]
         if names := [cell for cell in cells if cell.startswith("EXG")]:
             columns = [cells.index(name) for name in [*names, "Marker Channel"] if name in cells]
-            channels, line = len(names), file.readline()
+            channels, line = len(names), next(lines, "")
         else:
             stated = re.search(r"Number of channels = (\d+)", comments)
-            channels = int(stated[1]) if stated else next((n for n in OLD_LAYOUT_CHANNELS if n < len(cells)), 0)
+            numbers = len(list(takewhile(lambda cell: ":" not in cell, cells[1:])))  # up to the time of day
+            channels = int(stated[1]) if stated else next((n for n in OLD_LAYOUT_CHANNELS if n <= numbers), 0)
             columns = list(range(1, channels + 1))
         if not channels or not line.endswith("\n"):
             raise damaged(path, "it holds no samples")
         try:
-            lines = _whole_lines(chain([line], file), warnings)
-            values = np.loadtxt(lines, delimiter=",", comments="%", usecols=columns, ndmin=2)
+            whole = _whole_lines(chain([line], lines), warnings)
+            values = np.loadtxt(whole, delimiter=",", comments="%", usecols=columns, ndmin=2)
         except ValueError as error:
             raise damaged(path, f"among its samples, {str(error).rstrip('.')}") from error
 

@@ -65,6 +65,25 @@ def test_bci2000_1_1_applies_offsets_gains_and_their_units(tmp_path, value_type)
     assert (recording.channel_names, recording.events) == (["C 3", "C4"], [Event(0.01, "33")])
 
 
+def test_bci2000_lists_take_labels_in_either_bracket_and_names_are_unescaped(tmp_path):
+    header = (
+        "HeaderLen= 400 SourceCh= 2 StatevectorLen= 0\r\n[ Parameter Definition ]\r\n"
+        "Source int SamplingRate= 100\r\nSource floatlist SourceChGain= [ a b ] 2 3\r\n"
+        "Source floatlist SourceChOffset= { a b } 0 0\r\nSource list ChannelNames= 2 %B5%201 %\r\n"
+    )
+    (tmp_path / "a.dat").write_bytes(header.ljust(400).encode() + COUNTS.astype("<i2").tobytes())
+    recording = read(tmp_path / "a.dat")
+    assert (recording.channel_names, recording.microvolts.tolist()) == (["µ 1", "2"], (COUNTS * [2, 3]).tolist())
+
+
+@pytest.mark.parametrize("point", ".,")
+def test_an_old_ganglion_file_has_four_channels_in_any_locale(tmp_path, point):
+    values = "1.25, -2.50, 3.00, 4.75, 0.00, 0.00, 1.00".replace(".", point)
+    rows = "".join(f"{index}, {values}, 12:00:53.329\n" for index in range(3))
+    (tmp_path / "a.txt").write_text(f"%OpenBCI Raw EEG Data\n%\n%Sample Rate = 200.0 Hz\n{rows}")
+    assert read(tmp_path / "a.txt").microvolts.tolist() == [[1.25, -2.5, 3, 4.75]] * 3
+
+
 def test_openbci_keeps_markers_and_leaves_out_a_torn_line(tmp_path):
     (tmp_path / "a.txt").write_text(
         "%OpenBCI Raw EXG Data\n%Sample Rate = 200 Hz\nSample Index, EXG Channel 0, Marker Channel\n"

@@ -15,8 +15,8 @@ from brainswitch.drivers.device import Settings
 from brainswitch.drivers.discovery import Plugged
 from brainswitch.drivers.outputs.publisher import OutputSettings
 from brainswitch.rig import FORMAT_VERSION, RealtimeSettings
+from brainswitch.settings_file import PLACEHOLDER
 
-PLACEHOLDER = "CHANGE-ME"
 WIDTH = 100
 BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 

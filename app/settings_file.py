@@ -10,6 +10,8 @@ from pydantic import BaseModel, ValidationError
 
 from brainswitch.core.errors import InputError, suggest
 
+PLACEHOLDER = "CHANGE-ME"  # what `init` writes where it cannot know
+
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
 
@@ -34,6 +36,8 @@ def parse_toml(text: str, source: str, newest_version: int) -> dict[str, Any]:
 
 def validate(model: type[ModelT], table: object, where: str, folder: Path | None = None) -> ModelT:
     """Settings of type Path are taken from `folder`, so that a file means the same from anywhere."""
+    if isinstance(table, dict) and (unset := [key for key, value in table.items() if value == PLACEHOLDER]):
+        raise InputError("\n".join(f"{where}: {_explain_unset(model, key)}" for key in unset))
     try:
         settings = model.model_validate(table)
     except ValidationError as error:
@@ -44,6 +48,11 @@ def validate(model: type[ModelT], table: object, where: str, folder: Path | None
         raise InputError("\n".join(lines)) from None
     paths = {key: folder / value.expanduser() for key, value in settings if folder and isinstance(value, Path)}
     return settings.model_copy(update=paths)
+
+
+def _explain_unset(model: type[BaseModel], key: str) -> str:
+    help_text = model.model_fields[key].description if key in model.model_fields else None
+    return f'{key} is still "{PLACEHOLDER}". Edit the file to set it. {help_text or ""}'
 
 
 def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:

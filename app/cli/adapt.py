@@ -5,13 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from brainswitch.cli.options import AsJson, Force, ModelPath
+from brainswitch.cli import suggestions
+from brainswitch.cli.options import AsJson, Force, Forgetting, ModelPath
 from brainswitch.cli.output import finish, warn
 from brainswitch.core.errors import InputError
-
-Forgetting = Annotated[
-    float | None, Option(metavar="L", help="How much of the past each new block keeps, up to 1; by default 0.8.")
-]
 
 
 def update(
@@ -63,5 +60,5 @@ def update(
             if after is None
             else f"F1 on the held-out rest: {before:.2f} for the old model, {after:.2f} for the new.",
         ],
-        ["replay", out, "ANOTHER_RECORDING"],
+        suggestions.try_live(rig, out) if (rig := suggestions.rig_behind(paths[-1])) else suggestions.report(out),
     )

@@ -5,9 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option, Typer
 
-from brainswitch.cli.models import header
-from brainswitch.cli.options import AsJson, Force
+from brainswitch.cli import suggestions
+from brainswitch.cli.options import AsJson, Force, ModelPath
 from brainswitch.cli.output import finish, tell
+from brainswitch.core.errors import InputError
 
 firmware_app = Typer(no_args_is_help=True, rich_markup_mode=None, help="Build the firmware, or put it on a board.")
 
@@ -21,7 +22,7 @@ def build(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Compile a board's image, and say how much of its memory that takes."""
+    """Compile a board's image, and say how much memory it takes."""
     from brainswitch.firmware_bridge.images import BOARDS, build_image
 
     image = build_image(board, out, force=force)
@@ -34,7 +35,7 @@ def build(
             f"  Flash {image.flash_bytes:,} of {BOARDS[board].flash_limit_bytes:,} bytes",
             f"  Static RAM {image.ram_bytes:,} of {BOARDS[board].ram_limit_bytes:,} bytes",
         ],
-        ["firmware", "flash", board],
+        ["firmware", "flash", board, *(["--help"] if board == "uno" else [])],
     )
 
 
@@ -44,7 +45,7 @@ def flash(
     port: Annotated[str | None, Option("--port", metavar="PORT", help="The Uno's serial port.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compile a board's image, and write it over the program that is there."""
+    """Compile a board's image, and replace its program with that."""
     from brainswitch.firmware_bridge import flashing
 
     tell("Building and flashing. Keep the board plugged in.")
@@ -53,7 +54,31 @@ def flash(
         as_json,
         {"board": board, "port": port, "flash_bytes": image.flash_bytes},
         [f'Flashed {image.flash_bytes:,} bytes. In the rig file, under [io], set driver = "brainswitch".'],
+        suggestions.set_up("--io", "brainswitch"),
     )
 
 
-firmware_app.command()(header)
+@firmware_app.command()
+def header(
+    model_path: ModelPath,
+    out: Annotated[Path, Option(metavar="FILE", help="The C header to write.")],
+    name: Annotated[str, Option("--name", metavar="NAME", help="The prefix of its identifiers.")] = "model",
+    force: Force = False,
+    as_json: AsJson = False,
+) -> None:
+    """Export a model as a C header, for a device of your own."""
+    from brainswitch.core.model import load_model
+    from brainswitch.core.storage import write_file
+    from brainswitch.firmware_bridge import c_header
+    from brainswitch.firmware_bridge.cortex_m4.sources import C_SRC
+
+    model, sources = load_model(model_path), C_SRC / "detector"
+    if out.exists() and out.samefile(model_path):
+        raise InputError(f"{out} is the model, and the header would replace it. Choose another --out.")
+    write_file(out, c_header.header(model, name).encode("ascii"), force=force)
+    finish(
+        as_json,
+        {"header": str(out), "name": name, "sources": str(sources)},
+        [f"Wrote {out}. Compile it with the C files under {sources}, and put that folder on the include path."],
+        suggestions.report(model_path),
+    )

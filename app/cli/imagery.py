@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option, Typer
 
+from brainswitch.cli import suggestions
 from brainswitch.cli.options import AsJson, Channels, EventTable, Force, RecordingPath, Unit, split_names
 from brainswitch.cli.output import finish, progress_bar, warn
 from brainswitch.core.errors import InputError
@@ -14,7 +15,6 @@ from brainswitch.core.errors import InputError
 imagery_app = Typer(no_args_is_help=True, rich_markup_mode=None, help="Decode imagined movements from scalp EEG.")
 
 
-@imagery_app.command()
 def calibrate(
     paths: Annotated[list[Path], Argument(metavar="REC...", help="Cued runs: session folders or recording files.")],
     classes: Annotated[str, Option(metavar="NAME=LABEL,...", help="Two or three, as in left=T1,right=T2.")],
@@ -40,18 +40,17 @@ def calibrate(
             recordings, labels, rest, preset=preset, channels=split_names(channels), progress=progress
         )
     model.save(out, force=force)
-    notes = model.notes
+    notes, rig = model.notes, suggestions.rig_behind(paths[-1])
     warn(notes["warnings"])
     finish(
         as_json,
         {key: notes[key] for key in ("preset", "chosen", "cv", "personal_bands_hz", "warnings")}
         | {"channels": model.channel_names, "model": str(out)},
         [f"Wrote {out}, from {len(model.channel_names)} channels. Cross-validated:", *scores_text(notes["cv"])],
-        ["imagery", "train", "RIG", out],
+        ["imagery", "train", rig, out] if rig else suggestions.report(out),
     )
 
 
-@imagery_app.command()
 def replay(
     model_path: Annotated[Path, Argument(metavar="MODEL", help="A file written by imagery calibrate.")],
     path: RecordingPath,
@@ -59,7 +58,7 @@ def replay(
     unit: Unit = None,
     as_json: AsJson = False,
 ) -> None:
-    """Decide over a recording, exactly as live, and score against its cues."""
+    """Score a model against the cues of a recording, as if live."""
     from brainswitch.core.imagery.model import load_imagery_model
     from brainswitch.core.imagery.replay import replay_imagery
     from brainswitch.core.imagery.scoring import ImageryScores
@@ -73,7 +72,7 @@ def replay(
         as_json,
         {"times_s": result.times_s.tolist(), "decisions": result.decisions, **scores, "warnings": warnings},
         scores_text(scores) if result.scores else [f"{len(result.decisions)} decisions, and no cues to score them by."],
-        ["report", path, "--model", model_path],
+        suggestions.report(path, model=model_path, events=events, unit=unit),
     )
 
 

@@ -3,17 +3,15 @@
 from collections.abc import Callable
 from contextlib import closing
 from datetime import datetime
-from itertools import count
 from pathlib import Path
-from threading import Thread
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
-from brainswitch.cli.options import AsJson, Force, RigPath
-from brainswitch.cli.output import finish, print_error, tell
-from brainswitch.cli.sessions import summary_json
-from brainswitch.cli.status import StatusLine, _on_a_desktop_terminal
+from brainswitch.cli import suggestions
+from brainswitch.cli.options import RIG, AsJson, Force, RigPath, split_names
+from brainswitch.cli.sessions import conclude, summary_json
+from brainswitch.cli.status import StatusLine, show_console
 from brainswitch.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,23 +37,25 @@ def cue(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Show arrows to follow, and record the session that calibration learns from."""
+    """Show arrows to follow, and record a session to calibrate on."""
     from brainswitch.rig import load_rig
     from brainswitch.session.runner import Plan
     from brainswitch.tasks.cue import CueTask
     from brainswitch.tasks.runner import run_task
 
-    task = CueTask([name.strip() for name in classes.split(",")], trials, runs)
+    task = CueTask(split_names(classes) or [], trials, runs)
     folder = out or _new_folder(task)
     summary = _on_its_page(run_task, Plan(load_rig(rig), folder, force=force), task)
     shown = (task.run - 1) * trials + task.trial
     labels = ",".join(task.classes)
-    _conclude(
+    conclude(
         summary,
         as_json,
         _session_json(folder, summary, task.state()) | {"cues": shown},
         [f"Recorded {shown} of {trials * runs} cues in {summary.duration_s:.0f} s, into {folder}."],
-        ["imagery", "calibrate", folder, "--classes", labels, "--out", f"{folder}.model"] if shown else [],
+        ["imagery", "calibrate", folder, "--classes", labels, "--out", suggestions.beside(folder, ".model")]
+        if shown
+        else ["imagery", "cue", rig],
     )
 
 
@@ -82,24 +82,24 @@ def train(
     done = _on_its_page(run_training, Plan(load_rig(rig), folder, loaded, force=force), task)
     newest = next((run.updated for run in reversed(done) if run.updated), model)
     each_run = [_session_json(run.folder, run.summary, run.state) | {"updated": bool(run.updated)} for run in done]
-    _conclude(
+    conclude(
         done[-1].summary,
         as_json,
         {"folder": str(folder), "model": str(newest), "runs": each_run},
         [*(f"{run.folder}: {_scores_text(run.state, 'trials')}" for run in done), f"The newest model is {newest}."],
-        ["imagery", "maze", rig, newest] if set(task.classes) == set(maze.CLASSES) else [],
+        ["imagery", "maze", rig, newest] if set(task.classes) == set(maze.CLASSES) else suggestions.report(newest),
     )
 
 
 def maze(
-    rig: Annotated[Path | None, Argument(metavar="RIG", help="The rig file (TOML).")] = None,
+    rig: Annotated[Path | None, RIG] = None,
     model: Annotated[Path | None, MODEL] = None,
     out: Out = None,
     keyboard: Annotated[bool, Option("--keyboard", help="The arrow keys steer. Needs no rig or model.")] = False,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Steer through the maze: the hands turn, and the feet go forward."""
+    """Steer through the maze. The hands turn, and the feet go forward."""
     from brainswitch.core.imagery.model import load_imagery_model
     from brainswitch.rig import load_rig
     from brainswitch.session.runner import Plan
@@ -115,12 +115,17 @@ def maze(
     summary = _on_its_page(run_task, Plan(load_rig(rig) if rig else no_rig(), folder, loaded, force=force), task)
     state = task.state()
     lines = [f"{folder}: {_scores_text(state, 'commands')}"]
-    _conclude(summary, as_json, _session_json(folder, summary, state), lines, [])
+    conclude(
+        summary,
+        as_json,
+        _session_json(folder, summary, state),
+        lines,
+        suggestions.report(folder) if model else ["demo", "imagery"],
+    )
 
 
 def _new_folder(task: "Task") -> Path:
-    stem = f"{task.name}-{datetime.now().astimezone():%Y%m%d-%H%M%S}"
-    return next(path for n in count(1) if not (path := Path(stem if n == 1 else f"{stem}-{n}")).exists())
+    return suggestions.unused(f"{task.name}-{datetime.now().astimezone():%Y%m%d-%H%M%S}")
 
 
 def _on_its_page(run: Callable[..., ResultT], plan: "Plan", task: "Task") -> ResultT:
@@ -129,11 +134,8 @@ def _on_its_page(run: Callable[..., ResultT], plan: "Plan", task: "Task") -> Res
     with closing(StatusLine()) as status, task_console(task) as console:
 
         def show_page(_: "Journal") -> None:
-            tell(f"Console: {console.url}")
-            if task.run == 1 and _on_a_desktop_terminal():  # later runs keep the page
-                import webbrowser
-
-                Thread(target=webbrowser.open, args=(console.url,), name="browser", daemon=True).start()
+            if task.run == 1:  # later runs keep the page
+                show_console(console)
 
         return run(plan, task, console=console, tell=status.tell, watch=show_page)
 
@@ -155,12 +157,3 @@ def _scores_text(state: dict[str, Any], unit: str) -> str:
         f"{state['hits']} of {judged} {unit} right ({state['accuracy']:.0%}), "
         f"{state['bits_per_min']:.1f} bit/min.{ending}"
     )
-
-
-def _conclude(
-    last: "Summary", as_json: bool, result: dict[str, Any], lines: list[str], next_command: list[Any]
-) -> None:
-    finish(as_json, result | ({"error": last.error} if last.error else {}), lines, () if last.error else next_command)
-    if last.error:
-        print_error(last.error, as_json=False)
-        raise Exit(1)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from brainswitch.cli import suggestions
 from brainswitch.cli.options import AsJson, Force
 from brainswitch.cli.output import finish, tell, warn
 
@@ -37,7 +38,7 @@ def latency(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Time the loop by stage: on emulated devices, or on a rig, whose output it PULSES."""
+    """Time the loop by stage. It uses emulated devices, or a rig, whose output it PULSES."""
     from brainswitch.core.model import load_model
     from brainswitch.core.storage import check_target, write_file
     from brainswitch.latency.measure import check_seconds, measure_loopback, measure_simulated
@@ -85,4 +86,5 @@ def latency(
             *(f"  {name.replace('_', ' '):16}{ms:9.2f}  {MEANINGS[name]}" for name, ms in fixed_ms.items()),
             *([f"{name.capitalize()}: {path}" for name, path in files.items()] or ["--out DIR adds a plot and trace."]),
         ],
+        ["check", rig] if rig else suggestions.set_up() if out else ["latency", "--out", suggestions.unused("latency")],
     )

@@ -21,7 +21,7 @@ from brainswitch.cli import (
     study,
     trajectory,
 )
-from brainswitch.cli.output import print_error
+from brainswitch.cli.output import finish, print_error
 from brainswitch.core.errors import BrainswitchError
 
 app = typer.Typer(
@@ -38,21 +38,21 @@ for command in (
     rigs.check,
     sessions.record,
     models.calibrate,
-    models.replay,
-    study.study,
     sessions.run,
-    adapt.update,
-    latency.latency,
+    models.replay,
     report.report,
     recordings.info,
     recordings.export,
+    adapt.update,
+    study.study,
     simulation.simulate,
     simulation.bench,
+    latency.latency,
 ):
     app.command()(command)
 app.add_typer(trajectory.trajectory_app, name="trajectory")
-for task in imagery_tasks.cue, imagery_tasks.train, imagery_tasks.maze:
-    imagery.imagery_app.command()(task)
+for step in imagery_tasks.cue, imagery.calibrate, imagery.replay, imagery_tasks.train, imagery_tasks.maze:
+    imagery.imagery_app.command()(step)
 app.add_typer(imagery.imagery_app, name="imagery")
 app.add_typer(firmware.firmware_app, name="firmware")
 
@@ -75,8 +75,20 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    as_json = "--json" in arguments
     try:
         app(arguments, prog_name="brainswitch")
     except (BrainswitchError, OSError, MemoryError) as error:
-        print_error(str(error) or "Out of memory. Use fewer channels or a shorter recording.", "--json" in arguments)
+        print_error(str(error) or "Out of memory. Use fewer channels or a shorter recording.", as_json)
         sys.exit(getattr(error, "exit_status", 1))
+    except SystemExit as ending:
+        _explain(ending.__context__, as_json)
+        raise
+
+
+def _explain(reason: BaseException | None, as_json: bool) -> None:
+    """Typer exits in silence on Ctrl-C, and tells a usage error to stderr alone."""
+    if reason and isinstance(reason.__cause__, KeyboardInterrupt):
+        print_error("Interrupted before the end. Run the command again.", as_json)
+    elif as_json and (usage_error := getattr(reason, "format_message", None)):
+        finish(True, {"error": usage_error()}, ())

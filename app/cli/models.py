@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from brainswitch.cli import suggestions
 from brainswitch.cli.options import (
     AsJson,
     Channels,
@@ -83,7 +84,7 @@ def calibrate(
             progress=progress,
         )
     model.save(out, force=force)
-    notes = model.notes
+    notes, rig = model.notes, suggestions.rig_behind(paths[-1])
     warn(notes["warnings"])
     finish(
         as_json,
@@ -94,7 +95,7 @@ def calibrate(
             *(f"  {name:7} correlates {value:.3f}" for name, value in notes.get("wavelets", {}).items()),
             f"Cross-validated {f1_text(notes['cv_f1'], notes['chance_f1'], notes['cv_f1_interval'])}.",
         ],
-        ["replay", out, "ANOTHER_RECORDING"],
+        suggestions.try_live(rig, out) if rig else suggestions.report(out, events=events, unit=unit, rate=rate),
     )
 
 
@@ -111,7 +112,7 @@ def replay(
     target: Annotated[Target, Option(help="stm32f405 runs that board's machine code, emulated.")] = Target.HOST,
     as_json: AsJson = False,
 ) -> None:
-    """Run a model over a recording, exactly as it would run live, and score it."""
+    """Score a model on a recording, exactly as it would run live."""
     import brainswitch as bs
     from brainswitch.cli.outcomes import outcomes_json, outcomes_text, outcomes_warnings
     from brainswitch.core.detector.engine import Engine
@@ -131,29 +132,5 @@ def replay(
         outcomes_json(result.outcomes, recording.duration_s)
         | {"kernel": result.kernel, "score_sha256": result.score_sha256, "warnings": recording.warnings + warnings},
         [*outcomes_text(result.outcomes), f"Kernel {result.kernel}; scores' SHA-256 {result.score_sha256}"],
-        ["run", "RIG", model_path, "--out", "DIR"],
-    )
-
-
-def header(
-    model_path: ModelPath,
-    out: Annotated[Path, Option(metavar="FILE", help="The C header to write.")],
-    name: Annotated[str, Option("--name", metavar="NAME", help="The prefix of its identifiers.")] = "model",
-    force: Force = False,
-    as_json: AsJson = False,
-) -> None:
-    """Export a model as a C header, to embed the detector in your own device."""
-    from brainswitch.core.model import load_model
-    from brainswitch.core.storage import write_file
-    from brainswitch.firmware_bridge import c_header
-    from brainswitch.firmware_bridge.cortex_m4.sources import C_SRC
-
-    model, sources = load_model(model_path), C_SRC / "detector"
-    if out.exists() and out.samefile(model_path):
-        raise InputError(f"{out} is the model, and the header would replace it. Choose another --out.")
-    write_file(out, c_header.header(model, name).encode("ascii"), force=force)
-    finish(
-        as_json,
-        {"header": str(out), "name": name, "sources": str(sources)},
-        [f"Wrote {out}. Compile it with the C files under {sources}, and put that folder on the include path."],
+        suggestions.report(path, model=model_path, events=events, unit=unit, rate=rate),
     )

@@ -5,12 +5,34 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from brainswitch.core.errors import InputError
+
+
+def _rig_file(path: Path | None) -> Path | None:
+    if path and (path.is_dir() or path.suffix == ".model"):
+        kind = "a folder" if path.is_dir() else "a model"
+        raise InputError(f"{path} is {kind}. The rig file comes first; `brainswitch init rig.toml` writes one.")
+    return path
+
+
+def _recording(path: Path) -> Path:
+    if path.suffix in (".model", ".toml") and path.is_file():
+        raise InputError(
+            f"{path} is not a recording. Give a session folder or a recording file; a model goes before it."
+        )
+    return path
+
+
+RIG = Argument(metavar="RIG", help="The rig file (TOML).", callback=_rig_file)
+
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object on stdout, and nothing else there.")]
 Force = Annotated[bool, Option("--force", help="Replace the output if it exists.")]
 WithConsole = Annotated[bool, Option("--console", help="Watch and steer the session from a local web page.")]
-RigPath = Annotated[Path, Argument(metavar="RIG", help="The rig file (TOML).")]
+RigPath = Annotated[Path, RIG]
 ModelPath = Annotated[Path, Argument(metavar="MODEL", help="A file written by calibrate.")]
-RecordingPath = Annotated[Path, Argument(metavar="REC", help="A session folder or a recording file.")]
+RecordingPath = Annotated[
+    Path, Argument(metavar="REC", help="A session folder or a recording file.", callback=_recording)
+]
 SessionFolder = Annotated[Path, Option("--out", metavar="DIR", help="The session folder to write.")]
 Seconds = Annotated[float | None, Option(metavar="S", help="End after this much signal. Ctrl-C ends it too.")]
 EventTable = Annotated[
@@ -22,6 +44,9 @@ Unit = Annotated[
 ]
 Rate = Annotated[float | None, Option("--rate", metavar="HZ", help="For a table of samples with no time column.")]
 Channels = Annotated[str | None, Option("--channels", metavar="A,B", help="Use only these channels.")]
+Forgetting = Annotated[
+    float | None, Option(metavar="L", help="How much of the past each new block keeps, up to 1; by default 0.8.")
+]
 
 
 def split_names(names: str | None) -> list[str] | None:

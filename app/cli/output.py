@@ -13,7 +13,7 @@ CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 def finish(as_json: bool, result: Mapping[str, Any], lines: Iterable[str], next_command: Iterable[object] = ()) -> None:
     if as_json:
-        print(json.dumps(result, allow_nan=False))
+        print(json.dumps(result, allow_nan=False), flush=True)
         return
     if words := [str(word) for word in next_command]:
         lines = [*lines, f"Next: brainswitch {shlex.join(words)}"]

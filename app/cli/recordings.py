@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from brainswitch.cli import suggestions
 from brainswitch.cli.options import AsJson, EventTable, Force, Rate, RecordingPath, Unit
 from brainswitch.cli.output import finish, progress_bar, warn
 from brainswitch.core.errors import BrainswitchError
@@ -40,6 +41,7 @@ def info(
             f"{labels.total()} events" + ":" * bool(labels),
             *(f"  {label:{width}} {count:10}" for label, count in labels.most_common()),
         ],
+        suggestions.report(path, events=events, unit=unit, rate=rate),
     )
 
 
@@ -93,4 +95,5 @@ def export(
             f"Wrote {out}: {len(steps_uv)} channels, {written.samples} samples, {len(recording.events)} events.",
             f"Every value is within one quantisation step of the original: at most {max(written.steps_uv):.3g} uV.",
         ],
+        suggestions.report(path, events=events, unit=unit, rate=rate) if kind == "bids" else ["info", out],
     )

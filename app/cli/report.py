@@ -1,12 +1,14 @@
 """The command that writes a report."""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from brainswitch.cli.options import AsJson, Force
+from brainswitch.cli import suggestions
+from brainswitch.cli.options import AsJson, EventTable, Force, Rate, Unit
 from brainswitch.cli.output import finish, warn
 from brainswitch.core.errors import InputError
 
@@ -21,22 +23,28 @@ def report(
     ] = None,
     targets: Annotated[Path | None, Option(metavar="CSV", help="For a trajectory model: what was observed.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="By default PATH/report.html, or PATH.html.")] = None,
+    events: EventTable = None,
+    unit: Unit = None,
+    rate: Rate = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Describe a session, a recording or a calibration in one HTML file."""
+    """Describe a session, recording or model in one HTML page."""
     from brainswitch.core.storage import check_target, write_file
-    from brainswitch.report.compose import compose
+    from brainswitch.drivers.files import read
+    from brainswitch.report.compose import compose, is_model
 
-    out = out or (path / "report.html" if path.is_dir() else Path(f"{path}.html"))
+    out = out or suggestions.default_report(path)
     if out.suffix.lower() not in (".html", ".htm"):  # nor can --force then replace a session's files
         raise InputError(f"{out} is no name for a web page. Give --out a name that ends in .html.")
-    check_target(out, force=force, inputs=[path, model, recording, targets])
-    page = compose(path, model, recording, targets)
+    check_target(out, force=force, inputs=[path, model, recording, targets, events])
+    page = compose(path, model, recording, targets, partial(read, events=events, unit=unit, rate=rate))
     write_file(out, page.html(), force=force)
     warn(page.warnings)
+    export = ["export", path, suggestions.beside(path, ".bdf"), *suggestions.given(events=events, unit=unit, rate=rate)]
     finish(
         as_json,
         {"report": str(out), "headlines": [asdict(each) for each in page.headlines], "warnings": page.warnings},
         [*(". ".join([f"{each.name}: {each.value}", *each.notes]) for each in page.headlines), f"Wrote {out}."],
+        ["run", "--help"] if is_model(path) else export,
     )

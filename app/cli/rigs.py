@@ -6,13 +6,14 @@ from typing import Annotated
 
 from typer import Exit, Option
 
+from brainswitch.cli import suggestions
 from brainswitch.cli.options import AsJson, Force, RigPath
 from brainswitch.cli.output import finish, tell, warn
 from brainswitch.core.errors import InputError
 
 
 def devices(as_json: AsJson = False) -> None:
-    """List the serial ports and USB devices that are plugged in. None is opened."""
+    """List the serial ports and USB devices. None is opened."""
     from brainswitch.drivers.discovery import other_usb_devices, serial_ports
 
     ports, others, warnings = serial_ports(), [], []
@@ -30,7 +31,12 @@ def devices(as_json: AsJson = False) -> None:
             lines.append(f"  likely driver: {' or '.join(device.likely_drivers)}")
         if stable_name:
             lines.append(f'  port = "{stable_name}"')
-    finish(as_json, {"devices": listed, "warnings": warnings}, lines or ["Nothing found. Check the cables."])
+    finish(
+        as_json,
+        {"devices": listed, "warnings": warnings},
+        lines or ["Nothing found. Check the cables."],
+        suggestions.set_up(),
+    )
 
 
 def init(
@@ -50,6 +56,7 @@ def init(
     lines = [f"Wrote {rig}.", *(f"{key} is {port}, the one likely device." for key, port in template.filled.items())]
     if template.placeholders:
         lines.append(f"Set these in it: {', '.join(template.placeholders)}.")
+        lines.append("`brainswitch devices` lists ports. Without hardware: `brainswitch simulate rat --rig sim.toml`.")
     result = {"path": str(rig), "filled": template.filled, "placeholders": template.placeholders}
     finish(as_json, result, lines, ["check", rig])
 
@@ -61,7 +68,7 @@ def check(
     model: Annotated[Path | None, Option("--model", metavar="MODEL", help="Also try this model on the signal.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Test a rig before a session: rate, losses, channels, mains and pedal."""
+    """Test a rig: rate, losses, channels, mains and pedal."""
     from brainswitch.core.model import load_model
     from brainswitch.preflight.check import check_rig
     from brainswitch.rig import load_rig
@@ -69,6 +76,8 @@ def check(
     preflight = check_rig(load_rig(rig), seconds, pellet=pellet, model=load_model(model) if model else None, tell=tell)
     lines = [f"{each.level.upper():4}  {each.check:8}  {each.message}" for each in preflight.findings]
     lines.append("The rig passed." if preflight.passed else "The rig failed. Mend what is marked FAIL.")
-    finish(as_json, {"passed": preflight.passed, **asdict(preflight)}, lines)
+    session = suggestions.try_live(rig, model) if model else ["record", rig, "--out", suggestions.next_day()]
+    again = ["check", rig, *suggestions.given(model=model)]
+    finish(as_json, {"passed": preflight.passed, **asdict(preflight)}, lines, session if preflight.passed else again)
     if not preflight.passed:
         raise Exit(1)

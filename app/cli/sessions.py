@@ -1,5 +1,6 @@
 """Commands that run a rig."""
 
+from collections.abc import Iterable
 from contextlib import closing, nullcontext
 from dataclasses import asdict
 from pathlib import Path
@@ -7,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from brainswitch.cli.adapt import Forgetting
-from brainswitch.cli.options import AsJson, Force, ModelPath, RigPath, Seconds, SessionFolder, WithConsole
+from brainswitch.cli import suggestions
+from brainswitch.cli.options import AsJson, Force, Forgetting, ModelPath, RigPath, Seconds, SessionFolder, WithConsole
 from brainswitch.cli.output import finish, print_error
 from brainswitch.cli.status import StatusLine, open_console
 from brainswitch.core.errors import InputError
@@ -27,8 +28,9 @@ def record(
 ) -> None:
     """Record a training session: the pedal fires the dispenser."""
     summary = _run(rig, None, out, console, open_loop=False, seconds=seconds, force=force)
-    calibrate = ["calibrate", out, "--event", "press", "--out", f"{out}.model"]
-    _conclude(summary, as_json, calibrate if summary.presses else ["info", out])
+    calibrate = ["calibrate", out, "--event", "press", "--out", suggestions.beside(out, ".model")]
+    next_command = calibrate if summary.presses else ["info", out]
+    conclude(summary, as_json, summary_json(summary), summary_text(summary), next_command)
 
 
 def run(
@@ -44,7 +46,7 @@ def run(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Close the loop: the detector fires the dispenser, and presses are only logged."""
+    """Close the loop: the detector fires the dispenser. Presses are only logged."""
     if forgetting is not None and not adapt:
         raise InputError("--forgetting has no effect without --adapt. Add that, or leave it out.")
     if adapt and forgetting is None:
@@ -62,7 +64,18 @@ def run(
         readjust_s=readjust,
         forgetting=forgetting,
     )
-    _conclude(summary, as_json, ["replay", model, out] if summary.outcomes else ["report", out])
+    next_command = ["replay", model, out] if summary.outcomes else suggestions.report(out)
+    conclude(summary, as_json, summary_json(summary), summary_text(summary), next_command)
+
+
+def conclude(
+    last: "Summary", as_json: bool, result: dict[str, Any], lines: list[str], next_command: Iterable[object]
+) -> None:
+    """A session that failed still shows what it had recorded."""
+    finish(as_json, result | ({"error": last.error} if last.error else {}), lines, () if last.error else next_command)
+    if last.error:
+        print_error(last.error, as_json=False)
+        raise Exit(1)
 
 
 def summary_json(summary: "Summary") -> dict[str, Any]:
@@ -105,10 +118,3 @@ def _run(rig: Path, model: Path | None, out: Path, console: bool, **options: Any
     plan = Plan(load_rig(rig), out, load_any_model(model) if model else None, **options)
     with closing(StatusLine()) as status, open_console() if console else nullcontext() as attach:
         return run_session(plan, tell=status.tell, watch=status.watch, attach=attach)
-
-
-def _conclude(summary: "Summary", as_json: bool, next_command: list[Any]) -> None:
-    finish(as_json, summary_json(summary), summary_text(summary), () if summary.error else next_command)
-    if summary.error:
-        print_error(summary.error, as_json=False)
-        raise Exit(1)

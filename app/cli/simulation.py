@@ -1,6 +1,5 @@
 """Commands that need no hardware."""
 
-import sys
 from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
@@ -12,7 +11,7 @@ from brainswitch.cli.imagery import scores_text
 from brainswitch.cli.options import AsJson, Force, WithConsole
 from brainswitch.cli.output import finish, progress_bar, tell
 from brainswitch.cli.sessions import summary_json, summary_text
-from brainswitch.cli.status import open_console
+from brainswitch.cli.status import open_console, show_console
 from brainswitch.core.errors import InputError
 from brainswitch.core.storage import check_target, write_file
 
@@ -30,7 +29,7 @@ def demo(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Train, calibrate and close the loop on a simulated rig, in under a minute."""
+    """See it all on a simulated rig. It trains, calibrates and closes the loop in under a minute."""
     (_demo_imagery if kind == "imagery" else _demo_switch)(out, console, force, as_json)
 
 
@@ -71,9 +70,7 @@ def _demo_imagery(out: Path | None, console: bool, force: bool, as_json: bool) -
     from brainswitch.demo_imagery import run_imagery_demo
 
     with progress_bar() as progress:
-        result = run_imagery_demo(
-            out, force, progress, (lambda page: tell(f"Console: {page.url}")) if console else None
-        )
+        result = run_imagery_demo(out, force, progress, show_console if console else None)
     first, updated, maze = result.model.notes["cv"], result.updated.notes["cv"], result.maze
     ending = "Finished" if maze["phase"] == "done" else "Stopped"
     finish(
@@ -112,7 +109,7 @@ def simulate(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Serve a simulated rig in real time, for brainswitch or any other program."""
+    """Serve a simulated rig in real time, to any program."""
     from brainswitch.bench.scenarios import build_stage, load_scenario, rig_of
     from brainswitch.bench.serve import check_servable, serve
 
@@ -127,9 +124,9 @@ def simulate(
             if rig:
                 write_file(rig, text.encode(), force=force)
             result = {"simulated": True, "path": rig and str(rig), "rig": stage.rig_tables}
-            finish(as_json, result, [f"Wrote {rig}." if rig else text])
-            sys.stdout.flush()
-            tell("Serving a simulated rig. Ctrl-C ends it.")
+            finish(as_json, result, [f"Wrote {rig}." if rig else text], ["check", rig] if rig else [])
+            use = "Use it from another terminal" if rig else "Save the above as a rig file, or start again with --rig"
+            tell(f"Serving a simulated rig. {use}. Ctrl-C ends it.")
 
         serve(stage, seconds, announce)
     for time_s, fault_id in stage.injected:
@@ -150,7 +147,7 @@ def bench(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Break a simulated rig on purpose, and judge by what its dispenser did."""
+    """Break a simulated rig on purpose, and judge the outcome."""
     from brainswitch.bench.junit import junit_xml
     from brainswitch.bench.run import run_scenario
     from brainswitch.bench.scenarios import load_scenario, shipped
@@ -158,7 +155,8 @@ def bench(
     scenarios = {name: load_scenario(name, seed) for name in names or shipped()}
     if list_only:
         listed = [{"name": name, "description": scenario.description} for name, scenario in scenarios.items()]
-        finish(as_json, {"scenarios": listed}, [f"{each['name']:18} {each['description']}" for each in listed])
+        lines = [f"{each['name']:18} {each['description']}" for each in listed]
+        finish(as_json, {"scenarios": listed}, lines, ["bench", *(names or [])])
         return
     if junit:
         check_target(junit, force=force)
@@ -175,12 +173,14 @@ def bench(
         lines += [f"      {failure}" for failure in verdict.failures[:MOST_FAILURES_SHOWN]]
     if junit:
         write_file(junit, junit_xml(verdicts), force=force)
+    again = [["bench", name, "--seed", verdict.seed] for name, verdict in verdicts if not verdict.passed]
     passes = sum(verdict.passed for _, verdict in verdicts)
     results = [{"name": name, "passed": verdict.passed, **asdict(verdict)} for name, verdict in verdicts]
     finish(
         as_json,
         {"simulated": True, "passed": passes == len(verdicts), "scenarios": results},
         [*lines, f"{passes} of {len(verdicts)} scenarios passed, on simulated rigs."],
+        again[0] if again else ["latency"],
     )
     if passes < len(verdicts):
         raise Exit(1)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from brainswitch.cli.output import tell
 
 if TYPE_CHECKING:
+    from brainswitch.console.host import Console
     from brainswitch.session.journal import Journal
     from brainswitch.session.runner import Running
 
@@ -27,13 +28,17 @@ def open_console() -> Iterator[Callable[["Running"], None]]:
 
         def attach(session: "Running") -> None:
             console.attach(session)
-            tell(f"Console: {console.url}")
-            if _on_a_desktop_terminal():
-                import webbrowser
-
-                threading.Thread(target=webbrowser.open, args=(console.url,), name="browser", daemon=True).start()
+            show_console(console)
 
         yield attach
+
+
+def show_console(console: "Console") -> None:
+    tell(f"Console: {console.url}")
+    if _on_a_desktop_terminal():
+        import webbrowser
+
+        threading.Thread(target=webbrowser.open, args=(console.url,), name="browser", daemon=True).start()
 
 
 def _on_a_desktop_terminal() -> bool:

@@ -26,7 +26,7 @@ def study(
     force: Annotated[bool, Option("--force", help="Work everything out again, and replace the output.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Calibrate and replay many sessions, into one table and a plot. Run it again to resume."""
+    """Compare animals and methods in one table and a plot. Run it again to resume."""
     from brainswitch.core.storage import check_target, write_file
     from brainswitch.study.plan import load_study
     from brainswitch.study.plot import study_png
@@ -64,6 +64,7 @@ def study(
         as_json,
         {**files, "computed": run.computed, "failed": len(failed), "rows": [asdict(row) for row in rows]},
         [*_means(rows), f"Wrote {table} and {plot}.{retry}"],
+        ["study", path, "--out", out] if failed else ["calibrate", "--help"],
     )
     if len(failed) == len(rows):
         raise Exit(1)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
+from brainswitch.cli import suggestions
 from brainswitch.cli.options import AsJson, Channels, Force, RecordingPath, Unit, split_names
 from brainswitch.cli.output import finish, progress_bar, warn
 
@@ -63,7 +64,7 @@ def fit(
             f"Wrote {out}. Cross-validated:",
             *_table({name: each["cv"] for name, each in model.notes["targets"].items()}),
         ],
-        ["trajectory", "replay", out, "ANOTHER_RECORDING", "--targets", "ITS_TABLE"],
+        suggestions.report(out),
     )
 
 
@@ -75,7 +76,7 @@ def replay(
     unit: Unit = None,
     as_json: AsJson = False,
 ) -> None:
-    """Predict over a recording, exactly as live, and score against the table."""
+    """Predict over a recording, as if live, and score the result."""
     from brainswitch.core.trajectory.model import load_trajectory_model
     from brainswitch.core.trajectory.replay import replay_trajectory
     from brainswitch.drivers.files import read
@@ -95,7 +96,7 @@ def replay(
             "score_sha256": result.score_sha256,
         },
         [f"{len(result.times_s)} predictions.", *_table(measures)],
-        ["report", path, "--model", model_path, *(["--targets", targets] if targets else [])],
+        suggestions.report(path, model=model_path, targets=targets, unit=unit),
     )
 
 
@@ -109,7 +110,7 @@ def compare(
     target: TargetNames = None,
     as_json: AsJson = False,
 ) -> None:
-    """Fit each of the five published methods, and score them on another recording."""
+    """Fit the five published methods, and score each on TEST."""
     from brainswitch.core.progress import within
     from brainswitch.core.trajectory.fitting import fit_trajectory
     from brainswitch.core.trajectory.learners import PUBLISHED
@@ -129,7 +130,7 @@ def compare(
         as_json,
         {"methods": results},
         _table(rows),
-        ["trajectory", "fit", training, "--targets", targets, "--out", "MODEL"],
+        ["trajectory", "fit", training, "--targets", targets, "--out", suggestions.beside(training, ".model")],
     )
 
 

@@ -1,7 +1,7 @@
 """Decides what a report holds, from what the user names."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +30,17 @@ from brainswitch.report.trajectory import trajectory_page
 MAX_MAPS = 4
 MAX_TRAINING_RECORDINGS = 3
 
+Reader = Callable[[Path], Recording]
+
 
 def compose(
-    path: Path, model_path: Path | None = None, recording_path: Path | None = None, targets_path: Path | None = None
+    path: Path,
+    model_path: Path | None = None,
+    recording_path: Path | None = None,
+    targets_path: Path | None = None,
+    read: Reader = read,
 ) -> Page:
-    about_model = _is_model(path)
+    about_model = is_model(path)
     if recording_path and not about_model:
         raise InputError(f"--recording goes with a model, and {path} is not one. Leave it out.")
     if model_path and about_model:
@@ -51,10 +57,10 @@ def compose(
         return imagery_page(path.resolve().name, model, read(shown_path) if shown_path else None)
     if targets_path:
         raise InputError("--targets goes with a trajectory model. Name one with --model, or leave it out.")
-    return _calibration_page(path, recording_path) if about_model else _recording_page(path, model_path)
+    return _calibration_page(path, recording_path, read) if about_model else _recording_page(path, model_path, read)
 
 
-def _recording_page(path: Path, model_path: Path | None) -> Page:
+def _recording_page(path: Path, model_path: Path | None, read: Reader) -> Page:
     recording, metadata = read(path), read_session_metadata(path) if path.is_dir() else {}
     quality, warnings = sample_quality(recording), list(recording.warnings)
     try:
@@ -94,7 +100,7 @@ def _recording_page(path: Path, model_path: Path | None) -> Page:
     return Page(title, facts, headlines, warnings, [*chapters, Chapter("Signal and rig", rig)])
 
 
-def _calibration_page(path: Path, recording_path: Path | None) -> Page:
+def _calibration_page(path: Path, recording_path: Path | None, read: Reader) -> Page:
     model = load_model(path)
     figures: Mapping[str, Any] = model.notes.get("labels", {})
     headlines = [switch.validation_headline(label, each) for label, each in figures.items()]
@@ -108,26 +114,26 @@ def _calibration_page(path: Path, recording_path: Path | None) -> Page:
     ]
     if recording_path:
         basis = _basis(model, recording_path)
-        chapter, runs = _replay_chapter(model, recording_path, basis, warnings)
+        chapter, runs = _replay_chapter(model, recording_path, basis, warnings, read)
         if basis != switch.ON_TRAINING:
             headlines += [switch.replay_headline(run, f"replayed on {recording_path.name}") for run in runs]
         warnings += _run_warnings(runs, basis)
         chapters.append(chapter)
     else:
-        chapters += _training_chapters(model, path, warnings)
+        chapters += _training_chapters(model, path, warnings, read)
     chapters.append(Chapter("Rig", [signal.latency({})]))
     facts = [f"{len(model.channel_names)} channels at {model.rate:g} Hz"]
     facts += [f"{key} {model.notes[key]}" for key in ("preset", "method", "factors") if key in model.notes]
     return Page(f"Calibration: {path.name}", facts, headlines, warnings, chapters)
 
 
-def _training_chapters(model: Model, model_path: Path, warnings: list[str]) -> list[Chapter]:
+def _training_chapters(model: Model, model_path: Path, warnings: list[str], read: Reader) -> list[Chapter]:
     names: list[str] = model.notes.get("recordings", [])
     chapters, reasons = [], [] if names else ["The model names no training recording."]
     for name in names[:MAX_TRAINING_RECORDINGS]:
         path = Path(name) if Path(name).exists() else model_path.parent / Path(name).name
         try:
-            chapters.append(_replay_chapter(model, path, switch.ON_TRAINING, warnings)[0])
+            chapters.append(_replay_chapter(model, path, switch.ON_TRAINING, warnings, read)[0])
         except InputError as error:
             reasons.append(f"The training recording {name} cannot be shown. {error}")
     if len(names) > MAX_TRAINING_RECORDINGS:
@@ -138,7 +144,9 @@ def _training_chapters(model: Model, model_path: Path, warnings: list[str]) -> l
     return chapters
 
 
-def _replay_chapter(model: Model, path: Path, basis: str, warnings: list[str]) -> tuple[Chapter, list[Run]]:
+def _replay_chapter(
+    model: Model, path: Path, basis: str, warnings: list[str], read: Reader
+) -> tuple[Chapter, list[Run]]:
     """Adds to `warnings`."""
     recording = read(path)
     quality, (runs, _) = sample_quality(recording), run_model(model, recording, against_pedals=False)
@@ -199,7 +207,7 @@ def _basis(model: Model, path: Path) -> str:
     return "replayed"
 
 
-def _is_model(path: Path) -> bool:
+def is_model(path: Path) -> bool:
     if path.is_dir():
         return False
     with reading(path), path.open("rb") as file:

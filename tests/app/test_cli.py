@@ -1,13 +1,16 @@
 """The commands as a user types them."""
 
+import json
 import subprocess
 import sys
 
 import edfio
 import pytest
 import serial
+from typer.main import get_command
 
 import brainswitch as bs
+from brainswitch.cli.main import app
 from brainswitch.hil.subjects.rat import VirtualRat
 from brainswitch.hil.world import World
 from tests.app.rigs import SimulatedRig, cli, eager_model
@@ -89,10 +92,13 @@ def test_two_labels_give_two_detectors_and_pooled_counts(tmp_path):
         ("record rig.toml --out new --seconds nan", "--seconds"),
         ("run rig.toml cyton.model --out new", "needs 250 Hz, not 500 Hz"),
         ("run rig.toml cut.model --out new", "damaged"),
-        ("replay rat.edf rat.model", "not a brainswitch model"),
+        ("replay rat.edf rat.model", "a model goes before it"),
         ("replay rat.model rat.edf --block 0", "1 or more"),
         ("record missing.toml --out new", "missing.toml"),
         ("info missing.edf", "missing.edf"),
+        ("run rat.model rig.toml --out new", "rig file comes first"),
+        ("check .", "is a folder"),
+        ("info rat.model", "not a recording"),
     ],
 )
 def test_bad_input_gets_status_2_and_changes_nothing(lab, command, message):
@@ -123,3 +129,40 @@ def test_help_loads_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "calibrate" in done.stdout
     assert not [name for name in ("numpy", "scipy", "pydantic", "matplotlib") if name in done.stderr]
+
+
+def test_every_command_takes_json_and_has_a_whole_summary(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    top = get_command(app)
+    groups = {(): top} | {(name,): each for name, each in top.commands.items() if hasattr(each, "commands")}
+    for words, group in groups.items():
+        assert "..." not in cli(*words, "--help").out.partition("Commands:")[2]
+        for command in set(group.commands.values()) - set(groups.values()):
+            assert ["--json"] in [parameter.opts for parameter in command.params], command.name
+
+
+def test_a_usage_error_is_json_too():
+    result = cli("record", "rig.toml", "--json")
+    assert result.status == 2
+    assert "--out" in json.loads(result.out)["error"]
+
+
+def test_ctrl_c_in_calibration_says_so_and_leaves_no_model(monkeypatch, tmp_path):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("brainswitch.core.learning.calibration.calibrate", interrupt)
+    result = cli("calibrate", "rat.edf", "--event", "press", "--out", tmp_path / "new", "--json")
+    assert (result.status, list(tmp_path.iterdir())) == (130, [])
+    assert "Interrupted" in json.loads(result.out)["error"]
+
+
+def test_an_unedited_placeholder_is_named(tmp_path):
+    assert cli("init", tmp_path / "régie.toml", "--amplifier", "file").status == 0
+    assert '[amplifier]: path is still "CHANGE-ME"' in cli("check", tmp_path / "régie.toml").err
+
+
+def test_a_report_takes_its_events_from_a_table(tmp_path):
+    (tmp_path / "events.csv").write_text("onset,label\n" + "".join(f"{10 * n},lick\n" for n in range(1, 6)))
+    report = cli("report", "rat.edf", "--events", tmp_path / "events.csv", "--out", tmp_path / "a.html", "--json").json
+    assert [(each["name"], each["value"]) for each in report["headlines"]] == [("lick", "5 events")]

@@ -8,7 +8,7 @@ import serial
 import usb.core
 
 from brainswitch.drivers import discovery, registry
-from brainswitch.rig import load_rig, parse_rig
+from brainswitch.rig import parse_rig
 from tests.app.rigs import cli
 from tests.drivers.usb_listing import plug_in, usb_port
 
@@ -54,7 +54,7 @@ def test_devices_works_without_libusb(monkeypatch):
 def test_init_alone_parses_and_overwrites_only_when_forced(tmp_path):
     path = tmp_path / "rig.toml"
     assert cli("init", path, "--json").json["placeholders"] == ["amplifier.port"]
-    assert load_rig(path).amplifier_settings.gain == 24
+    assert parse_rig(path.read_text(encoding="utf-8").replace("CHANGE-ME", "P0")).amplifier_settings.gain == 24
     assert [cli("init", path, *more).status for more in ([], ["--force"], ["--force", "--io", "nope"])] == [2, 0, 2]
 
 

@@ -1,15 +1,28 @@
 # Every target sets up what it needs, in .venv. Only Python 3.11+, make and a C compiler are assumed.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := pip install --quiet --disable-pip-version-check
+CORE_TESTS := tests/core tests/drivers/transports $(addprefix tests/app/,test_demo.py test_cli.py test_rig.py report console/test_guards.py)
 NATIVE := pyproject.toml setup.py $(shell find c_src -name '*.[ch]' -o -name '*.py')
 
-.PHONY: demo test toolchains lint bench soak checkers clean
+.PHONY: demo test installs lowest toolchains lint bench soak checkers clean
 
 demo: .venv/installed
 	$(BIN)/brainswitch demo
 
-test: toolchains lint
+test: toolchains lint installs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+
+# A wheel, the sdist and a git URL, each into an empty environment.
+installs: .venv/dev-installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest tests/install -n 3
+
+# The oldest versions that pyproject.toml allows. Some have wheels for no later Python than 3.11.
+lowest:
+	python3.11 -m venv --clear .venv-lowest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml >.venv-lowest/lowest.txt
+	.venv-lowest/bin/$(INSTALL) --requirement .venv-lowest/lowest.txt . edfio hypothesis pytest tensorly
+	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest $(CORE_TESTS)
 
 toolchains:
 	@.ci/toolchains
@@ -23,7 +36,7 @@ lint: .venv/dev-installed
 	MYPYPATH="$$view" $(BIN)/mypy -p brainswitch && \
 	PYTHONPATH="$$view" $(BIN)/lint-imports --no-cache
 
-bench: .venv/dev-installed
+bench: toolchains .venv/dev-installed
 	$(BIN)/pytest tests/benchmarks --benchmark-columns=min,median,rounds
 
 # Eight simulated hours of closed loop, or as many as SOAK_HOURS says.
@@ -32,24 +45,24 @@ soak: .venv/dev-installed
 
 # Other people's clients against our emulators. They are large, so they have an environment of their own.
 checkers: .venv-checkers/installed
-	.venv-checkers/bin/pip install --quiet --disable-pip-version-check .
+	.venv-checkers/bin/$(INSTALL) .
 	.venv-checkers/bin/pytest tests/checkers
 
 clean:
-	rm -rf .venv .venv-checkers build dist *.egg-info core/_native*
+	rm -rf .venv .venv-* build dist *.egg-info core/_native* hil/_chip*
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: $(NATIVE) | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/$(INSTALL) --editable .
 	@touch $@
 
 .venv/dev-installed: $(NATIVE) | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/$(INSTALL) --editable '.[dev]'
 	@touch $@ .venv/installed
 
 .venv-checkers/installed: tests/checkers/requirements.txt
 	$(PYTHON) -m venv .venv-checkers
-	.venv-checkers/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	.venv-checkers/bin/$(INSTALL) --requirement $<
 	@touch $@

@@ -1,6 +1,6 @@
 """Maps the top-level folders into one package, and builds the C core."""
 
-from setuptools import find_packages, setup
+from setuptools import find_namespace_packages, setup
 
 FOLDERS = {
     "brainswitch": "app",
@@ -11,9 +11,15 @@ FOLDERS = {
     "brainswitch.hil": "hil",
 }
 
+
+def packages_in(name: str, folder: str) -> list[str]:
+    """Folders of data count too, or setuptools warns of each."""
+    return [name, *(f"{name}.{child}" for child in find_namespace_packages(folder, exclude=["*__pycache__"]))]
+
+
 setup(
     package_dir=FOLDERS,
-    packages=[*FOLDERS, *(f"{name}.{child}" for name, folder in FOLDERS.items() for child in find_packages(folder))],
+    packages=[package for name, folder in FOLDERS.items() for package in packages_in(name, folder)],
     package_data={
         "brainswitch": ["py.typed"],
         "brainswitch.console": ["pages/*.*", "pages/uplot/*"],

@@ -2,7 +2,6 @@
 
 import fcntl
 import os
-import shutil
 import socket
 import struct
 import subprocess
@@ -10,6 +9,8 @@ import sys
 from pathlib import Path
 
 import pytest
+
+from tests.toolchains import need
 
 ROOT = Path(__file__).parents[1]
 SIOCSIFFLAGS = 0x8914
@@ -20,7 +21,8 @@ def run_isolated(source_or_args, timeout_s=60):
     """The stdout of a child given Python source, or the interpreter's arguments. It can import `tests.x`."""
     args = ["-c", source_or_args] if isinstance(source_or_args, str) else list(map(str, source_or_args))
     unshare = ["unshare", "--net", *([] if os.geteuid() == 0 else ["--map-root-user"])]
-    if not shutil.which("unshare") or subprocess.run([*unshare, "true"], capture_output=True).returncode:
+    need("unshare")
+    if subprocess.run([*unshare, "true"], capture_output=True).returncode:
         give_up = pytest.fail if os.environ.get("CI") else pytest.skip
         give_up(f"`{' '.join(unshare)}` does not work here, and this test must not reach a real network")
     child = subprocess.run(

@@ -49,7 +49,8 @@ class Server:
 
     def run(self) -> None:
         """Until the session hangs up."""
-        asyncio.run(self._serve())
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:  # Windows' default has no add_reader
+            runner.run(self._serve())
 
     async def _serve(self) -> None:
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_BODY_BYTES)

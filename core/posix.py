@@ -163,6 +163,7 @@ def send_signal(process: "Popen[str]", name: str) -> None:
 
 
 def limit_file_size(pid: int, file_bytes: int) -> None:
-    if sys.platform != "linux":
+    if sys.platform == "linux":
+        resource.prlimit(pid, resource.RLIMIT_FSIZE, (file_bytes, file_bytes))
+    else:
         raise _missing()
-    resource.prlimit(pid, resource.RLIMIT_FSIZE, (file_bytes, file_bytes))

@@ -4,6 +4,7 @@ import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 from brainswitch.core import posix
 from brainswitch.rig import RealtimeSettings
@@ -18,9 +19,9 @@ def real_time(settings: RealtimeSettings, tell: Callable[[str], None]) -> Iterat
         _quieten_interpreter(undo)
         refused = []
         for name, wanted, take in (
-            ("real-time priority", settings.priority > 0, lambda: posix.raise_priority(settings.priority)),
-            ("locked memory", settings.lock_memory, posix.lock_memory),
-            (f"a place on CPU {settings.cpu}", settings.cpu is not None, lambda: posix.pin_to_cpu(settings.cpu or 0)),
+            ("real-time priority", settings.priority > 0, partial(posix.raise_priority, settings.priority)),
+            ("locked memory", settings.lock_memory, partial(posix.lock_memory)),
+            (f"a place on CPU {settings.cpu}", settings.cpu is not None, partial(posix.pin_to_cpu, settings.cpu or 0)),
         ):
             try:
                 if wanted:

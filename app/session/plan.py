@@ -52,6 +52,6 @@ class Plan:
         for label, number in (self.rig.limits.dispenser_for or {}).items():
             if number > board.dispensers > 0:
                 raise InputError(
-                    f'[reward] dispenser_for sends "{label}" to dispenser {number}, and the board has {board.dispensers}. '
-                    "Correct it, or add the dispenser under [io]."
+                    f'[reward] dispenser_for sends "{label}" to dispenser {number}, '
+                    f"and the board has {board.dispensers}. Correct it, or add the dispenser under [io]."
                 )

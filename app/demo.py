@@ -19,7 +19,8 @@ from brainswitch.hil.stage import Stage
 from brainswitch.hil.world import World
 from brainswitch.report import plots
 from brainswitch.report.run import run_model
-from brainswitch.session.runner import Plan, Running, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import Running, run_session
 from brainswitch.session.summary import Summary
 
 TRAINING_S, CLOSED_LOOP_S = 720, 300

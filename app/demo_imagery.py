@@ -20,7 +20,7 @@ from brainswitch.hil.amplifiers.tmsi import SIGNALS, TmsiEmulator
 from brainswitch.hil.subjects.person import VirtualPerson, follow
 from brainswitch.hil.world import World
 from brainswitch.rig import Rig, parse_rig
-from brainswitch.session.runner import Plan
+from brainswitch.session.plan import Plan
 from brainswitch.settings_file import format_toml
 from brainswitch.tasks.base import REST_S, Task
 from brainswitch.tasks.cue import CueTask

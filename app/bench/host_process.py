@@ -12,7 +12,8 @@ from brainswitch.hil.faults.host import ProcessFault
 from brainswitch.hil.host import Child
 from brainswitch.hil.scenario import Scenario
 from brainswitch.hil.stage import Stage
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import run_session
 
 PATIENCE_S = 60  # beyond the session's length
 RESTART_S = 0.5

@@ -18,7 +18,8 @@ from brainswitch.core.model import Model, Switch, load_model
 from brainswitch.core.recording import Recording
 from brainswitch.drivers.files import read
 from brainswitch.hil.scenario import Scenario
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import run_session
 
 PRESS_LABEL = re.compile(r"press\d*")
 EAGER_DESIGN, EAGER_LAGS, EAGER_TRAINING_S = BankDesign((13, 21, 34), log=True), 10, 6

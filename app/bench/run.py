@@ -14,7 +14,8 @@ from brainswitch.bench.scenarios import build_stage, rig_of
 from brainswitch.core.errors import BrainswitchError
 from brainswitch.hil.scenario import Scenario
 from brainswitch.hil.stage import Injected, Stage
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import run_session
 
 SETTLE_S = 2.5  # after the host has gone: time for the longest pulse to end, and its pellet to fall
 CHECKS = {

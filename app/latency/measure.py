@@ -23,7 +23,8 @@ from brainswitch.drivers.boards import firmata
 from brainswitch.latency.simulated import CYTON_CHANNELS, simulated_rig
 from brainswitch.rig import Rig, parse_rig
 from brainswitch.session.journal import Journal
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import run_session
 from brainswitch.session.timing import KEPT, Histogram, Timings
 from brainswitch.settings_file import format_toml
 

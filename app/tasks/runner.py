@@ -10,7 +10,8 @@ from brainswitch.console.host import Console
 from brainswitch.core.clock import Clock
 from brainswitch.session.imagery import LiveImagery
 from brainswitch.session.journal import Journal
-from brainswitch.session.runner import Plan, Running, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import Running, run_session
 from brainswitch.session.summary import Summary
 from brainswitch.tasks.base import Task
 

@@ -13,7 +13,7 @@ from brainswitch.core.imagery.model import ImageryModel
 from brainswitch.drivers.files import read
 from brainswitch.drivers.files.session.folder import check_session_target
 from brainswitch.session.journal import Journal
-from brainswitch.session.runner import Plan
+from brainswitch.session.plan import Plan
 from brainswitch.session.summary import Summary
 from brainswitch.tasks.runner import run_task
 from brainswitch.tasks.train import TrainTask

@@ -13,7 +13,8 @@ from brainswitch.hil.boards.firmata import FirmataEmulator
 from brainswitch.hil.dispenser import Dispenser
 from brainswitch.hil.subjects.playback import Playback
 from brainswitch.rig import parse_rig
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import run_session
 from brainswitch.settings_file import format_toml
 from tests.models import brain_like, random_model
 

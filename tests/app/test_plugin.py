@@ -15,7 +15,8 @@ from brainswitch.hil.endpoints import PtyEndpoint
 from brainswitch.hil.world import Part
 from brainswitch.rig import parse_rig
 from brainswitch.rig_template import PLACEHOLDER, RigTemplate
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import run_session
 
 PAGE = (Path(__file__).parents[2] / "docs/new-driver.md").read_text(encoding="utf-8")
 BLOCKS = dict(re.findall(r"```(\w+)\n(.*?)```", PAGE, re.DOTALL))

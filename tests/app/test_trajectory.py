@@ -11,7 +11,8 @@ from brainswitch.drivers.files.tables.targets import read_targets
 from brainswitch.hil.amplifiers.intan import IntanEmulator
 from brainswitch.hil.subjects.reaching import ReachingMonkey
 from brainswitch.rig import parse_rig
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import run_session
 from brainswitch.settings_file import format_toml
 from tests.app.rigs import cli, details
 from tests.core.trajectory.conftest import reach

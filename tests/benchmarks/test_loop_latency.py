@@ -12,8 +12,9 @@ from brainswitch.core.recording import numbered_channels
 from brainswitch.latency.measure import SIMULATED_LIMITS, stand_in_model
 from brainswitch.latency.simulated import simulated_rig
 from brainswitch.rig import RealtimeSettings, parse_rig
+from brainswitch.session.plan import Plan
 from brainswitch.session.realtime import real_time
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.runner import run_session
 from brainswitch.settings_file import format_toml
 from tests.app.console.pages import ask
 

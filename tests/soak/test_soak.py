@@ -14,7 +14,8 @@ from brainswitch.hil.dispenser import Dispenser
 from brainswitch.hil.subjects.playback import Playback
 from brainswitch.hil.world import World
 from brainswitch.rig import parse_rig
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import run_session
 from brainswitch.settings_file import format_toml
 from tests.app.rigs import SIGNAL, cli, eager_model
 

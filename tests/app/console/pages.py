@@ -8,7 +8,8 @@ from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
 from brainswitch.rig import parse_rig
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import run_session
 from brainswitch.settings_file import format_toml
 
 

@@ -13,7 +13,8 @@ from brainswitch.core.replay import replay
 from brainswitch.drivers.files import read, read_session_events
 from brainswitch.hil.scenario import Scenario
 from brainswitch.hil.stage import Stage
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import run_session
 from tests.app.console.pages import act, ask, run, state_when
 from tests.app.rigs import SimulatedRig, details, eager_model
 

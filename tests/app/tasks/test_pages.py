@@ -9,7 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 from brainswitch.core.imagery.calibration import calibrate_imagery
 from brainswitch.demo_imagery import wire_up
 from brainswitch.hil.subjects.person import VirtualPerson, follow
-from brainswitch.session.runner import Plan
+from brainswitch.session.plan import Plan
 from brainswitch.tasks.cue import CueTask
 from brainswitch.tasks.maze import MazeTask
 from brainswitch.tasks.no_rig import no_rig

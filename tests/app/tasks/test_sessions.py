@@ -17,7 +17,8 @@ from brainswitch.hil.subjects.person import VirtualPerson, follow
 from brainswitch.hil.world import World
 from brainswitch.models import load_any_model
 from brainswitch.rig import parse_rig
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import run_session
 from brainswitch.settings_file import format_toml
 from brainswitch.tasks.cue import CueTask
 from brainswitch.tasks.maze import MazeTask

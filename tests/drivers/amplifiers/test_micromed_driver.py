@@ -14,7 +14,8 @@ from brainswitch.drivers.device import LinkLostError
 from brainswitch.hil.amplifiers.micromed import MicromedEmulator
 from brainswitch.hil.subjects.playback import Playback
 from brainswitch.rig import parse_rig
-from brainswitch.session.runner import Plan, run_session
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import run_session
 from brainswitch.settings_file import format_toml
 from tests.drivers.emulated import acquisition_for, microvolts, serve
 

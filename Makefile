@@ -10,8 +10,9 @@ NATIVE := pyproject.toml setup.py $(shell find c_src -name '*.[ch]' -o -name '*.
 demo: .venv/installed
 	$(BIN)/brainswitch demo
 
-test: toolchains lint installs
+test: toolchains lint
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4
+	@$(MAKE) --no-print-directory installs
 
 # A wheel, the sdist and a git URL, each into an empty environment.
 installs: .venv/dev-installed

@@ -16,7 +16,7 @@ from brainswitch.core.errors import InputError
 
 if TYPE_CHECKING:
     from brainswitch.session.journal import Journal
-    from brainswitch.session.runner import Plan
+    from brainswitch.session.plan import Plan
     from brainswitch.session.summary import Summary
     from brainswitch.tasks.base import Task
 
@@ -39,7 +39,7 @@ def cue(
 ) -> None:
     """Show arrows to follow, and record a session to calibrate on."""
     from brainswitch.rig import load_rig
-    from brainswitch.session.runner import Plan
+    from brainswitch.session.plan import Plan
     from brainswitch.tasks.cue import CueTask
     from brainswitch.tasks.runner import run_task
 
@@ -71,7 +71,7 @@ def train(
     """Train with feedback. The model is updated after each run."""
     from brainswitch.core.imagery.model import load_imagery_model
     from brainswitch.rig import load_rig
-    from brainswitch.session.runner import Plan
+    from brainswitch.session.plan import Plan
     from brainswitch.tasks import maze
     from brainswitch.tasks.train import TrainTask
     from brainswitch.tasks.training import run_training
@@ -102,7 +102,7 @@ def maze(
     """Steer through the maze. The hands turn, and the feet go forward."""
     from brainswitch.core.imagery.model import load_imagery_model
     from brainswitch.rig import load_rig
-    from brainswitch.session.runner import Plan
+    from brainswitch.session.plan import Plan
     from brainswitch.tasks.maze import CLASSES, MazeTask
     from brainswitch.tasks.no_rig import no_rig
     from brainswitch.tasks.runner import run_task

@@ -113,7 +113,8 @@ def _latency_text(summary: "Summary") -> list[str]:
 def _run(rig: Path, model: Path | None, out: Path, console: bool, **options: Any) -> "Summary":
     from brainswitch.models import load_any_model
     from brainswitch.rig import load_rig
-    from brainswitch.session.runner import Plan, run_session
+    from brainswitch.session.plan import Plan
+    from brainswitch.session.runner import run_session
 
     plan = Plan(load_rig(rig), out, load_any_model(model) if model else None, **options)
     with closing(StatusLine()) as status, open_console() if console else nullcontext() as attach:

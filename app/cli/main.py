@@ -21,7 +21,7 @@ from brainswitch.cli import (
     study,
     trajectory,
 )
-from brainswitch.cli.output import finish, print_error
+from brainswitch.cli.output import print_error, print_json_error
 from brainswitch.core.errors import BrainswitchError
 
 app = typer.Typer(
@@ -91,4 +91,4 @@ def _explain(reason: BaseException | None, as_json: bool) -> None:
     if reason and isinstance(reason.__cause__, KeyboardInterrupt):
         print_error("Interrupted before the end. Run the command again.", as_json)
     elif as_json and (usage_error := getattr(reason, "format_message", None)):
-        finish(True, {"error": usage_error()}, ())
+        print_json_error(usage_error())

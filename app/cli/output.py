@@ -1,6 +1,7 @@
 """Results go to stdout; progress, warnings and errors go to stderr."""
 
 import json
+import os
 import re
 import shlex
 import sys
@@ -33,7 +34,14 @@ def warn(warnings: Iterable[str]) -> None:
 def print_error(message: str, as_json: bool) -> None:
     tell(f"Error: {message}")
     if as_json:
+        print_json_error(message)
+
+
+def print_json_error(message: str) -> None:
+    try:
         finish(True, {"error": message}, ())
+    except BrokenPipeError:  # else Python tries again as it exits, and complains
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 @contextmanager

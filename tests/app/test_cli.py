@@ -1,6 +1,7 @@
 """The commands as a user types them."""
 
 import json
+import os
 import subprocess
 import sys
 
@@ -166,3 +167,12 @@ def test_a_report_takes_its_events_from_a_table(tmp_path):
     (tmp_path / "events.csv").write_text("onset,label\n" + "".join(f"{10 * n},lick\n" for n in range(1, 6)))
     report = cli("report", "rat.edf", "--events", tmp_path / "events.csv", "--out", tmp_path / "a.html", "--json").json
     assert [(each["name"], each["value"]) for each in report["headlines"]] == [("lick", "5 events")]
+
+
+def test_an_error_into_a_closed_pipe_shows_no_traceback():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "brainswitch", "record", "--json"]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE, text=True)
+    os.close(writer)
+    assert (done.returncode, "BrokenPipe" in done.stderr) == (2, False)

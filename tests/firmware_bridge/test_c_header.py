@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from brainswitch import Detector, InputError
-from brainswitch.cli import models
+from brainswitch.cli import firmware
 from brainswitch.firmware_bridge.c_header import header
 from tests.c_src.compiler import C_SRC, DETECTOR, build, run
 from tests.models import brain_like, random_model
@@ -41,7 +41,7 @@ int main(int argc, char **argv)
 def test_a_c_program_gets_the_hosts_scores_and_the_users_text(tmp_path):
     model = replace(MODEL, bank=replace(MODEL.bank, channel_names=("a", "b", "/* \\x41 %s")))
     model.save(tmp_path / "rat.model")
-    models.header(tmp_path / "rat.model", tmp_path / "rat.h", "rat")
+    firmware.header(tmp_path / "rat.model", tmp_path / "rat.h", "rat")
     (tmp_path / "device.c").write_text(DEVICE)
     SIGNAL.astype(np.int32).tofile(tmp_path / "signal")
     device = build(tmp_path / "device", [tmp_path / "device.c", *DETECTOR], [f"-I{C_SRC / 'detector'}"])
@@ -63,6 +63,6 @@ def test_the_header_replaces_nothing_unasked_and_never_the_model(tmp_path):
     MODEL.save(tmp_path / "model")
     (tmp_path / "old.h").write_text("mine")
     with pytest.raises(InputError, match="already exists"):
-        models.header(tmp_path / "model", tmp_path / "old.h")
+        firmware.header(tmp_path / "model", tmp_path / "old.h")
     with pytest.raises(InputError, match="is the model"):
-        models.header(tmp_path / "model", tmp_path / "model", force=True)
+        firmware.header(tmp_path / "model", tmp_path / "model", force=True)

@@ -107,7 +107,7 @@ def test_the_maze_command_is_played_from_its_page_with_no_rig(tmp_path, monkeypa
         route.append(advice)
         guide.command(0, advice)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(commands, "tell", lambda line: Thread(target=press_keys, args=[line.split()[1]]).start())
+    monkeypatch.setattr(commands, "show_console", lambda page: Thread(target=press_keys, args=[page.url]).start())
     commands.maze(keyboard=True, as_json=True)
 
     result = json.loads(capsys.readouterr().out)

@@ -54,23 +54,25 @@ def install(requirement, source):
     return Path("env/bin/brainswitch").absolute()
 
 
-def assert_demo_closes_the_loop(brainswitch):
-    demo = json.loads(run(brainswitch, "demo", "--json").stdout)
+def assert_a_shipped_scenario_passes(brainswitch):
+    """Cheaper than the demo, and still a whole session against the emulators."""
+    (scenario,) = json.loads(run(brainswitch, "bench", "ack-lost", "--json").stdout)["scenarios"]
+    assert scenario["passed"]
+
+
+def test_the_demo_runs_from_a_wheel(source):
+    demo = json.loads(run(install(build(source, "wheel"), source), "demo", "--json").stdout)
     assert demo["closed_loop"]["f1"] > demo["closed_loop"]["chance_f1"] + 0.4
     assert Path(demo["plot"]).is_file()
 
 
-def test_the_demo_runs_from_a_wheel(source):
-    assert_demo_closes_the_loop(install(build(source, "wheel"), source))
+def test_a_session_runs_from_the_sdist(source):
+    assert_a_shipped_scenario_passes(install(build(source, "sdist"), source))
 
 
-def test_the_demo_runs_from_the_sdist(source):
-    assert_demo_closes_the_loop(install(build(source, "sdist"), source))
-
-
-def test_the_demo_runs_from_a_git_url(source):
+def test_a_session_runs_from_a_git_url(source):
     need("git")
     git = ["git", "-C", source, "-c", "user.name=Test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"]
     for step in ["init"], ["add", "."], ["commit", "-m", "The work tree"]:
         run(*git, *step)
-    assert_demo_closes_the_loop(install(f"git+{source.as_uri()}", source))
+    assert_a_shipped_scenario_passes(install(f"git+{source.as_uri()}", source))

@@ -1,9 +1,8 @@
-import shutil
-
 import pytest
 
 from brainswitch.firmware_bridge.cortex_m4 import engine, image
 from tests.c_src.compiler import DETECTOR, build
+from tests.toolchains import need
 
 GCC = "arm-none-eabi-gcc"
 GCC_RUNTIME = """
@@ -15,8 +14,7 @@ void *memset(void *to, int value, size_t n) { while (n--) ((char *)to)[n] = (cha
 
 @pytest.fixture(scope="session")
 def gcc_elf(tmp_path_factory):
-    if not shutil.which(GCC):
-        pytest.skip(f"{GCC} is not installed")
+    need(GCC)
     folder = tmp_path_factory.mktemp("gcc")
     (folder / "runtime.c").write_text(GCC_RUNTIME)
     flags = ["-mcpu=cortex-m4", "-mthumb", "-O2", "-ffreestanding", "-nostdlib", "-T", image.BOARD / "link.ld"]

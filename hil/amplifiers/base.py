@@ -2,6 +2,8 @@
 
 from abc import abstractmethod
 
+import numpy as np
+
 from brainswitch.core.recording import Floats
 from brainswitch.hil.endpoints import Endpoint
 from brainswitch.hil.subjects.base import Subject
@@ -46,7 +48,7 @@ class AmplifierEmulator(Part):
             if due > self._acquired_samples:
                 microvolts = self.subject.take(due - self._acquired_samples)
                 self._acquired_samples = due
-                self._acquire(microvolts)
+                self._acquire(np.ascontiguousarray(microvolts))  # emulators view its rows as bytes
 
     def stream_unasked(self) -> None:
         """As a program that died would have left it."""

@@ -164,7 +164,7 @@ class CytonEmulator(AmplifierEmulator):
             self.link.send(b"".join(self._packet(bytes(24), inputs=0) for _ in range(2)))
 
     def _acquire(self, microvolts: Floats) -> None:
-        counts = np.rint(microvolts * self._counts_per_uv).clip(-FULL_SCALE - 1, FULL_SCALE).astype(">i4", order="C")
+        counts = np.rint(microvolts * self._counts_per_uv).clip(-FULL_SCALE - 1, FULL_SCALE).astype(">i4")
         rows = counts.view(np.uint8).reshape(len(counts), -1, 4)[:, :, 1:]  # the low three bytes
         taken = self.subject.taken_samples
         packets = []

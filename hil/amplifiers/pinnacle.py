@@ -172,7 +172,7 @@ class PinnacleEmulator(AmplifierEmulator):
         inputs_uv = np.zeros((count, model.channel_count))
         inputs_uv[:, : microvolts.shape[1]] = microvolts
         inputs_uv *= self._connected >> np.arange(model.channel_count) & 1
-        counts = np.rint(inputs_uv / self._steps_uv() + model.span_counts / 2).clip(0, model.top_count).copy(order="C")
+        counts = np.rint(inputs_uv / self._steps_uv() + model.span_counts / 2).clip(0, model.top_count)
         status = self._status(count)
         samples = counts.astype("<u2").view(np.uint8) if self.model == "8206-HR" else _pack_8401(counts, status)
 

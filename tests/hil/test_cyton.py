@@ -31,6 +31,14 @@ def test_sends_the_worked_example(world):
     assert [packet[26] for packet in sent] == [0, 0, 0, 0, 0, 1]
 
 
+def test_samples_may_lie_in_memory_by_channel(world, monkeypatch):
+    cyton, host = connect(world, [[0.0] * 8])
+    host.ask(b"b", 0.004)
+    monkeypatch.setattr(cyton.subject, "_next_samples", lambda n: np.full((n, 8), UV_PER_COUNT, order="F"))
+    cyton.step(world.now_s() + 0.04)  # ten samples at once
+    assert counts(packets(host.read(0.05))[-1]) == [1] * 8
+
+
 def test_banner_takes_over_half_a_second_and_later_commands_wait_for_it(world):
     _, host = connect(world, [[0.0]])
     assert host.ask(b"vV", 0.5) == b""

@@ -11,6 +11,7 @@ from brainswitch.bench.scenarios import rig_of
 from brainswitch.core.errors import RigError
 from brainswitch.core.learning.calibration import calibrate
 from brainswitch.core.model import Model
+from brainswitch.core.progress import Progress
 from brainswitch.core.storage import check_target, write_file
 from brainswitch.drivers.files import read
 from brainswitch.drivers.files.session.folder import check_session_target
@@ -29,7 +30,6 @@ RIG = Scenario.model_validate({"amplifier": {"driver": "intan"}, "io": {"driver"
 LAST_PELLET_S = 1.0  # time for it to fall
 PACE_S = 0.02
 
-Progress = Callable[[str, float], None]
 Attach = Callable[[Running], None]
 
 

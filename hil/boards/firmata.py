@@ -3,10 +3,9 @@
 from collections import deque
 
 from brainswitch.core.errors import InputError
+from brainswitch.hil.boards.serial_board import SerialBoard
 from brainswitch.hil.dispenser import Dispenser
-from brainswitch.hil.endpoints import serial_endpoint
 from brainswitch.hil.subjects.base import Subject
-from brainswitch.hil.world import Part
 
 PINS = range(2, 20)  # 0 and 1 are the serial link
 ANALOG_PINS = range(14, 20)
@@ -23,7 +22,7 @@ SKETCH = b"StandardFirmata.ino"
 BOUNCE_S = 0.001  # between the edges of a bouncing contact
 
 
-class FirmataEmulator(Part):
+class FirmataEmulator(SerialBoard):
     """Boots when added to the world: a pty has no DTR, so opening the port does not reset it.
 
     After each edge of the pedal, the contact falls back and recovers `bounces` times.
@@ -43,13 +42,10 @@ class FirmataEmulator(Part):
                 f"Cannot wire the pedal to pin {pedal_pin} and the dispenser to pin {dispenser_pin}. "
                 f"Give two different pins from {PINS[0]} to {PINS[-1]}."
             )
-        self.subject, self.dispenser = subject, dispenser
+        super().__init__(subject, dispenser)
         self.pedal_pin, self.dispenser_pin = pedal_pin, dispenser_pin
         self.boot_s, self.bounces = boot_s, bounces
-        self.link = serial_endpoint()
-        self.port = self.link.port
         self.booting = True
-        self._now_s = 0.0
         self._boot_ends_s: float | None = None  # unknown until the first step powers it on
         self._message = bytearray()
         self._latches = dict.fromkeys(PINS, 0)  # an output's level; on an input, the pull-up
@@ -77,12 +73,6 @@ class FirmataEmulator(Part):
         self._message.clear()
         self._default_modes()
         self._settle_pins()
-
-    def filenos(self) -> list[int]:
-        return self.link.filenos()
-
-    def close(self) -> None:
-        self.link.close()
 
     def step(self, now_s: float) -> None:
         self._now_s = now_s

@@ -4,10 +4,9 @@ import math
 import struct
 
 from brainswitch.core.errors import InputError
+from brainswitch.hil.boards.serial_board import SerialBoard
 from brainswitch.hil.dispenser import Dispenser
-from brainswitch.hil.endpoints import serial_endpoint
 from brainswitch.hil.subjects.base import Subject
-from brainswitch.hil.world import Part
 
 READ, WRITE, EVENT, ERROR = 1, 2, 3, 0x08
 U8, U16, U32, S16, TIMESTAMPED = 0x01, 0x02, 0x04, 0x82, 0x10
@@ -42,7 +41,7 @@ REGISTERS = {  # the type, and the value at boot
 READ_ONLY = (WHO_AM_I, FIRMWARE_MAJOR, FIRMWARE_MINOR, INPUTS, ANALOG)
 
 
-class HarpEmulator(Part):
+class HarpEmulator(SerialBoard):
     """The pedal's input is high when it is down. A pty has no DTR, so only `standby` tells of a host that left."""
 
     def __init__(
@@ -53,11 +52,8 @@ class HarpEmulator(Part):
                 f"Cannot wire the pedal to input {pedal_input} and the dispenser to {dispenser_output}. "
                 f"Give an input from 0 to 3, and one of {', '.join(OUTPUT_BITS)}."
             )
-        self.subject, self.dispenser = subject, dispenser
+        super().__init__(subject, dispenser)
         self.pedal_input, self.dispenser_output = pedal_input, dispenser_output
-        self.link = serial_endpoint()
-        self.port = self.link.port
-        self._now_s = 0.0
         self.reset()
         subject.pedal.watchers.append(self._follow_pedal)
 
@@ -88,12 +84,6 @@ class HarpEmulator(Part):
     def standby(self) -> None:
         """What the board does once its host has gone: events stop, and the outputs stay as they are."""
         self.registers[CONTROL] &= ~MODE_BITS
-
-    def filenos(self) -> list[int]:
-        return self.link.filenos()
-
-    def close(self) -> None:
-        self.link.close()
 
     def step(self, now_s: float) -> None:
         self._now_s = now_s

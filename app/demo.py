@@ -21,7 +21,7 @@ from brainswitch.hil.world import World
 from brainswitch.report import plots
 from brainswitch.report.run import run_model
 from brainswitch.session.plan import Plan
-from brainswitch.session.runner import Running, run_session
+from brainswitch.session.runner import Attach, run_session
 from brainswitch.session.summary import Summary
 
 TRAINING_S, CLOSED_LOOP_S = 720, 300
@@ -29,8 +29,6 @@ LEAST_WATCHED_S = 1.0  # less leaves nothing to plot
 RIG = Scenario.model_validate({"amplifier": {"driver": "intan"}, "io": {"driver": "brainswitch", "sensor_pin": 4}})
 LAST_PELLET_S = 1.0  # time for it to fall
 PACE_S = 0.02
-
-Attach = Callable[[Running], None]
 
 
 @dataclass(frozen=True)

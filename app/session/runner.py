@@ -49,12 +49,15 @@ class Running:
         return self.decoder if isinstance(self.decoder, LiveSwitch) else None
 
 
+Attach = Callable[[Running], None]
+
+
 def run_session(
     plan: Plan,
     clock: Clock | None = None,
     tell: Callable[[str], None] = lambda _: None,
     watch: Callable[[Journal], None] = lambda _: None,
-    attach: Callable[[Running], None] | None = None,
+    attach: Attach | None = None,
 ) -> Summary:
     """Raises if the session cannot start. A failure after that is the summary's `error`.
 
@@ -98,7 +101,7 @@ def _run(
     journal: Journal,
     decoder: LiveDecoder | None,
     on_exit: ExitStack,
-    attach: Callable[[Running], None] | None,
+    attach: Attach | None,
 ) -> tuple[Summary, BrainswitchError | None]:
     pedals = Pedals(devices, journal)
     loop = Loop(devices, journal, pedals, decoder, plan.seconds)

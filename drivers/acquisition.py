@@ -11,7 +11,7 @@ from brainswitch.core.errors import Fault, InputError
 from brainswitch.drivers.amplifiers.base import Amplifier, EndOfStreamError, StreamInfo
 from brainswitch.drivers.clock_fit import ClockFit
 from brainswitch.drivers.clumps import ClumpWatch
-from brainswitch.drivers.timeline import Block, Run, Sequencer, Timeline
+from brainswitch.drivers.timeline import Block, FrameRun, GapFiller, Sequencer
 
 __all__ = ["Acquisition", "Block"]
 
@@ -36,7 +36,7 @@ class _Hold:
     review_at_s: float
     reviewed_lateness_s: float
     least_lateness_s: float = math.inf
-    runs: list[Run] = field(default_factory=list)
+    runs: list[FrameRun] = field(default_factory=list)
 
 
 class Acquisition:
@@ -48,7 +48,7 @@ class Acquisition:
         self.stalled = False
         self.repeated_frames = 0
         self.clock_fit = ClockFit()
-        self._timeline = Timeline()
+        self._filler = GapFiller()
         self._received = 0  # the index after the newest frame, held and queued ones included
         self._hold: _Hold | None = None
         self._count_broken = False  # the counter does not link the next frame to the last
@@ -111,18 +111,18 @@ class Acquisition:
         return self.amplifier.filenos()
 
     def wake_at_s(self) -> float:
-        if self._timeline.queue and self._stall_at_s < math.inf:
+        if self._filler.queue and self._stall_at_s < math.inf:
             return self.clock.now_s()
         return min(self.amplifier.wake_at_s(), self._stall_at_s)
 
     @property
     def samples(self) -> int:
         """Handed out so far, filled ones included."""
-        return self._timeline.samples
+        return self._filler.samples
 
     @property
     def lost_samples(self) -> int:
-        return self._timeline.lost_samples
+        return self._filler.lost_samples
 
     @property
     def measured_rate_hz(self) -> float:
@@ -147,17 +147,17 @@ class Acquisition:
             frames = self.amplifier.read()
         except EndOfStreamError:
             self._release()
-            if not self._timeline.queue:
+            if not self._filler.queue:
                 raise
-            return self._timeline.take()
+            return self._filler.take()
         now_s = self.clock.now_s()
         if frames and (runs := self._sequencer.feed(frames)):
             self._receive(runs, now_s)
         elif now_s >= self._stall_at_s:
             self._stall(now_s)
-        return self._timeline.take()
+        return self._filler.take()
 
-    def _receive(self, runs: list[Run], now_s: float) -> None:
+    def _receive(self, runs: list[FrameRun], now_s: float) -> None:
         after_silence = now_s - self._heard_s > self._late_s
         if complaint := self._clumps.complaint(self._heard_s, now_s):
             self._report("usb-burst", complaint)
@@ -206,7 +206,7 @@ class Acquisition:
             self.clock_fit.restart()
         self._place(runs, estimated=after_loss)
 
-    def _place(self, runs: list[Run], estimated: Run | None = None) -> None:
+    def _place(self, runs: list[FrameRun], estimated: FrameRun | None = None) -> None:
         for run in runs:
             if run.gap:
                 lost = f"{run.gap} samples ({run.gap / self.info.rate_hz:.3f} s)"
@@ -214,9 +214,9 @@ class Acquisition:
                     self._report("counter-wrap", f"Lost about {lost}, judging by elapsed time. {_FILLED}")
                 else:
                     self._report("byte-drop", f"Lost {lost}. {_FILLED}")
-            self._timeline.queue.append(run)
+            self._filler.queue.append(run)
 
-    def _report_discards(self, runs: list[Run]) -> None:
+    def _report_discards(self, runs: list[FrameRun]) -> None:
         if repeats := self._sequencer.repeats:
             self._sequencer.repeats = 0
             self.repeated_frames += repeats
@@ -256,4 +256,4 @@ class Acquisition:
         self._next_fault_s[kind] = now_s + FAULT_EVERY_S
         if more := self._unreported.pop(kind, 0):
             message += f" It happened {more} more times since the last report."
-        self._timeline.queue.append(Fault(kind, message))
+        self._filler.queue.append(Fault(kind, message))

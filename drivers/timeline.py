@@ -23,7 +23,7 @@ class Block(NamedTuple):
 
 
 @dataclass(slots=True)
-class Run:
+class FrameRun:
     """Consecutive frames, and how many were lost just before them."""
 
     gap: int
@@ -46,12 +46,12 @@ class Sequencer:
         self.repeats = 0  # frames dropped because they had come before
         self._modulus = modulus or 1
         self._expected = first_counter
-        self._suspect: Run | None = None  # a lone frame after a jump: a loss, or a corrupt counter?
+        self._suspect: FrameRun | None = None  # a lone frame after a jump: a loss, or a corrupt counter?
         self._recent = bytearray()
 
-    def feed(self, frames: Frames) -> list[Run]:
+    def feed(self, frames: Frames) -> list[FrameRun]:
         if frames.counters is None:
-            return [Run(0, frames)]
+            return [FrameRun(0, frames)]
         counters = frames.counters.tolist()
         first, count = counters[0], len(counters)
         if first == self._expected and counters == list(range(first, first + count)):
@@ -63,7 +63,7 @@ class Sequencer:
             runs += self._judge(_slice(frames, start, stop), counters[start])
         return runs
 
-    def _judge(self, frames: Frames, counter: int) -> list[Run]:
+    def _judge(self, frames: Frames, counter: int) -> list[FrameRun]:
         """`frames` count up from `counter` without a break."""
         if self._expected is None:
             self._expected = counter
@@ -79,7 +79,7 @@ class Sequencer:
             confirmed = self._accept(suspect.gap, suspect.frames, self._expected + suspect.gap)
             return [confirmed, *self._judge(frames, counter)]
         if gap and len(frames.counts) == 1:
-            self._suspect = Run(gap, frames)
+            self._suspect = FrameRun(gap, frames)
             return []
         return [self._accept(gap, frames, counter)]
 
@@ -88,19 +88,19 @@ class Sequencer:
         first = frames.counts[0].tobytes()
         return behind * len(first) <= RECENT_BYTES and first in self._recent[-behind * len(first) :]
 
-    def _accept(self, gap: int, frames: Frames, counter: int) -> Run:
+    def _accept(self, gap: int, frames: Frames, counter: int) -> FrameRun:
         self._expected = (counter + len(frames.counts)) % self._modulus
         self._suspect = None
         self._recent += frames.counts.tobytes()
         del self._recent[:-RECENT_BYTES]
-        return Run(gap, frames)
+        return FrameRun(gap, frames)
 
 
-class Timeline:
+class GapFiller:
     """Turns runs into contiguous blocks. A long gap comes out over many calls, so that none takes long."""
 
     def __init__(self) -> None:
-        self.queue: deque[Run | Fault] = deque()
+        self.queue: deque[FrameRun | Fault] = deque()
         self.samples = 0
         self.lost_samples = 0
         self._last: Frames | None = None
@@ -122,7 +122,7 @@ class Timeline:
             self.queue.popleft()
         return news
 
-    def _fill(self, run: Run) -> Block:
+    def _fill(self, run: FrameRun) -> Block:
         counts, _, digital = _slice(self._last, -1) if self._last else _slice(run.frames, 0, 1)
         length = min(run.gap, max(1, FILL_VALUES // counts.shape[1]))
         held_digital = None if digital is None else digital.repeat(length)

@@ -12,7 +12,7 @@ from brainswitch.drivers.device import LinkLostError
 from brainswitch.firmware_bridge import faults, protocol
 from brainswitch.firmware_bridge.board_clock import BoardClock
 from brainswitch.firmware_bridge.link import HEARTBEAT_S, Answer, EventsLost, FirmwareLink
-from brainswitch.firmware_bridge.protocol import Event, EventKind, Result, Status, Type
+from brainswitch.firmware_bridge.protocol import EventKind, FirmwareEvent, Result, Status, Type
 from brainswitch.firmware_bridge.settings import FirmwareSettings
 
 FRESH_S = 0.15  # a pulse is asked for again for no longer than this
@@ -103,7 +103,7 @@ class FirmwareBoard(Board[FirmwareSettings]):
             match news:
                 case Status():
                     self._news += self._take_status(news)
-                case Event():
+                case FirmwareEvent():
                     self._news += self._take_event(news)
                 case Answer():
                     self._news += self._take_answer(news)
@@ -147,7 +147,7 @@ class FirmwareBoard(Board[FirmwareSettings]):
         self._stuck_at_s[pedal] = math.inf
         return faults.pedal_stuck(self.settings.pedal_pin[pedal], how)
 
-    def _take_event(self, event: Event) -> Iterator[BoardEvent | Fault]:
+    def _take_event(self, event: FirmwareEvent) -> Iterator[BoardEvent | Fault]:
         if event.kind == EventKind.HOST_LOST:
             self._armed = False
             yield faults.HOST_LOST

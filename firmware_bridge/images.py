@@ -53,7 +53,7 @@ class Toolchain:
 
 
 @dataclass(frozen=True)
-class Board:
+class ImageRecipe:
     toolchain: Toolchain
     flags: str
     sources: tuple[str, ...]  # folders of c_src, with all below them; a .ld file in one is the linker script
@@ -63,7 +63,7 @@ class Board:
 
 
 BOARDS = {
-    "uno": Board(
+    "uno": ImageRecipe(
         Toolchain("avr-", apt="gcc-avr avr-libc", brew="osx-cross/avr/avr-gcc"),
         "-mmcu=atmega328p -DF_CPU=16000000UL -DBS_MAX_BODY=40 -O2",
         ("firmware/rig", "firmware/boards/uno"),
@@ -71,7 +71,7 @@ BOARDS = {
         flash_limit_bytes=32 * 1024 - 512,  # less the bootloader
         ram_limit_bytes=2 * 1024,
     ),
-    "stm32f405": Board(
+    "stm32f405": ImageRecipe(
         Toolchain("arm-none-eabi-", apt="gcc-arm-none-eabi", brew="--cask gcc-arm-embedded"),
         "-mcpu=cortex-m4 -mthumb -O3 -ffreestanding -nostdlib",
         ("firmware/rig", "firmware/standalone", "detector", "firmware/boards/stm32f405"),
@@ -90,7 +90,7 @@ class Image:
     ram_bytes: int  # static data: the stack takes what is left
 
 
-def find_board(name: str) -> Board:
+def find_board(name: str) -> ImageRecipe:
     if name not in BOARDS:
         raise InputError(f'There is no firmware for a board called "{name}". {suggest(name, BOARDS)}')
     return BOARDS[name]
@@ -114,7 +114,7 @@ def build_image(name: str, folder: Path, extra_flags: Sequence[str] = (), *, for
         return Image(Path(shutil.copy(elf, folder)), Path(shutil.copy(binary, folder)), text + data, data + bss)
 
 
-def _inputs(board: Board) -> list[str]:
+def _inputs(board: ImageRecipe) -> list[str]:
     root = Path(str(resources.files("brainswitch.c_src")))  # never zipped: the package holds an extension
     folders = [root / source for source in board.sources]
     return [

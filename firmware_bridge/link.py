@@ -10,7 +10,7 @@ from brainswitch.drivers.device import LinkLostError
 from brainswitch.drivers.transports.link import quote
 from brainswitch.drivers.transports.serial_link import SerialLink
 from brainswitch.firmware_bridge import protocol
-from brainswitch.firmware_bridge.protocol import KEPT_EVENTS, NUMBERS, Event, Frame, Identity, Status, Type
+from brainswitch.firmware_bridge.protocol import KEPT_EVENTS, NUMBERS, FirmwareEvent, Frame, Identity, Status, Type
 
 BAUD = 115200
 BYTE_S = 10 / BAUD
@@ -34,7 +34,7 @@ class EventsLost:
     count: int
 
 
-News = Status | Event | Answer | EventsLost | Frame
+News = Status | FirmwareEvent | Answer | EventsLost | Frame
 
 
 @dataclass
@@ -164,7 +164,7 @@ class FirmwareLink:
         for message in map(protocol.decode, self._parser.feed(data)):
             if isinstance(message, Status):
                 self._take_status(message)
-            elif isinstance(message, Event):
+            elif isinstance(message, FirmwareEvent):
                 if self._session is not None and message.number == self._next_event:  # else a heartbeat asks again
                     self._next_event = (self._next_event + 1) % NUMBERS
                     self._news.append(message)

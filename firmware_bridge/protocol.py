@@ -156,7 +156,7 @@ class Status:
 
 
 @dataclass(frozen=True)
-class Event:
+class FirmwareEvent:
     number: int
     kind: int  # an EventKind, or an extension's own
     line: int
@@ -167,7 +167,7 @@ class Event:
         return cls(frame.number, *_EVENT.unpack(frame.body))
 
 
-def decode(frame: Frame) -> Identity | Status | Event | Frame:
+def decode(frame: Frame) -> Identity | Status | FirmwareEvent | Frame:
     """A frame of another version, type or length is returned as it is."""
     try:
         match frame.type if frame.version == VERSION else None:
@@ -176,7 +176,7 @@ def decode(frame: Frame) -> Identity | Status | Event | Frame:
             case Type.STATUS:
                 return Status.read(frame)
             case Type.EVENT:
-                return Event.read(frame)
+                return FirmwareEvent.read(frame)
             case _:
                 return frame
     except struct.error:

@@ -16,7 +16,7 @@ from brainswitch.core.errors import InputError, RigError
 from brainswitch.core.model import Model
 from brainswitch.firmware_bridge.cortex_m4.fit import check_fit
 from brainswitch.firmware_bridge.link import EventsLost, FirmwareLink
-from brainswitch.firmware_bridge.protocol import Event, Frame, Identity, Result, result_name
+from brainswitch.firmware_bridge.protocol import FirmwareEvent, Frame, Identity, Result, result_name
 
 INDICES = 1 << 32  # the board's sample index wraps
 BAD_CHECKSUM = 255
@@ -27,7 +27,7 @@ _REFUSAL = struct.Struct("<BII")
 _HOP = struct.Struct("<IIIBB?")  # the scores follow
 
 
-class Message(IntEnum):
+class StandaloneType(IntEnum):
     PROGRAM_BEGIN = 0x20
     PROGRAM_CHUNK = 0x21
     PROGRAM_START = 0x22
@@ -58,7 +58,7 @@ class Standalone:
         link: FirmwareLink,
         identity: Identity,
         model: Model,
-        on_event: Callable[[Event | EventsLost], None] = lambda event: None,
+        on_event: Callable[[FirmwareEvent | EventsLost], None] = lambda event: None,
     ) -> None:
         if not identity.extended:
             raise InputError(f'The board "{identity.name}" cannot run a detector. Use an STM32F405.')
@@ -76,13 +76,13 @@ class Standalone:
         counts, hops = self._to_counts(block), []
         while len(counts):
             chunk, counts = np.split(counts, [min(self._frames_to_hop, self._room_words // counts.shape[1])])
-            replies = self._command(Message.SAMPLES, _WORD.pack(self._next_sample % INDICES) + chunk.tobytes())
+            replies = self._command(StandaloneType.SAMPLES, _WORD.pack(self._next_sample % INDICES) + chunk.tobytes())
             self._next_sample += len(chunk)
             self._frames_to_hop -= len(chunk)
             if self._frames_to_hop == 0:
                 self._frames_to_hop = self.model.bank.hop_samples
                 newest = _WORD.pack((self._next_sample - 1) % INDICES)
-                hops.append(self._read_hop(self._reply(replies, Message.HOP, newest)))
+                hops.append(self._read_hop(self._reply(replies, StandaloneType.HOP, newest)))
         return hops
 
     def skip(self, samples: int) -> None:
@@ -92,11 +92,11 @@ class Standalone:
         self._next_sample += samples
 
     def _upload(self, program: bytes) -> None:
-        self._command(Message.PROGRAM_BEGIN, struct.pack("<II", len(program), zlib.crc32(program)))
+        self._command(StandaloneType.PROGRAM_BEGIN, struct.pack("<II", len(program), zlib.crc32(program)))
         size = 4 * self._room_words
         for offset in range(0, len(program), size):
-            self._command(Message.PROGRAM_CHUNK, _WORD.pack(offset) + program[offset : offset + size])
-        self._command(Message.PROGRAM_START)
+            self._command(StandaloneType.PROGRAM_CHUNK, _WORD.pack(offset) + program[offset : offset + size])
+        self._command(StandaloneType.PROGRAM_START)
 
     def _to_counts(self, block: ArrayLike) -> NDArray[np.int32]:
         channels = len(self.model.channel_names)
@@ -112,16 +112,16 @@ class Standalone:
         lib.bs_counts_from_uv(to, source, microvolts.itemsize, counts.size, self.model.bank.counts_per_uv)
         return counts.astype("<i4", copy=False)
 
-    def _command(self, command: Message, body: bytes = b"") -> list[Frame]:
+    def _command(self, command: StandaloneType, body: bytes = b"") -> list[Frame]:
         """Return the frames that came with the answer."""
         result, replies = self._link.command(command, body).result, []
         for news in self._link.poll():
             if isinstance(news, Frame):
                 replies.append(news)
-            elif isinstance(news, Event | EventsLost):
+            elif isinstance(news, FirmwareEvent | EventsLost):
                 self._on_event(news)
         if result == Result.BAD_LIMIT:
-            raise _refusal(*_REFUSAL.unpack(self._reply(replies, Message.REFUSAL)))
+            raise _refusal(*_REFUSAL.unpack(self._reply(replies, StandaloneType.REFUSAL)))
         if result != Result.DONE:
             raise RigError(
                 f"The board on {self._link.name} answered {command.name} with {result_name(result)}. "
@@ -129,13 +129,13 @@ class Standalone:
             )
         return replies
 
-    def _reply(self, replies: list[Frame], type_: Message, opening: bytes = b"") -> bytes:
+    def _reply(self, replies: list[Frame], type_: StandaloneType, opening: bytes = b"") -> bytes:
         """Its body. If the line lost it, the board still has it."""
         for _ in range(ASKS_FOR_A_REPLY):
             for frame in reversed(replies):
                 if frame.type == type_ and frame.body.startswith(opening):
                     return frame.body
-            replies = self._command(Message.REPEAT_REPLY)
+            replies = self._command(StandaloneType.REPEAT_REPLY)
         raise RigError(f"The board on {self._link.name} sent no {type_.name} that could be read. Check its cable.")
 
     def _read_hop(self, body: bytes) -> Hop:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from brainswitch.hil.faults.base import Injection, Table
+from brainswitch.hil.faults.base import Injection, ScenarioTable
 
 FORMAT_VERSION = 1
 MAX_SECONDS = 3600
@@ -22,7 +22,7 @@ Bounds = Annotated[Span, BeforeValidator(lambda value: (value, value) if isinsta
 BOUNDS = "A count, or [least, most]."
 
 
-class Device(Table):
+class DeviceTable(ScenarioTable):
     """Its other keys go to the emulator."""
 
     model_config = ConfigDict(extra="allow")
@@ -30,7 +30,7 @@ class Device(Table):
     driver: str = Field(description="The name of the driver that the emulator answers to.")
 
 
-class SubjectTable(Table):
+class SubjectTable(ScenarioTable):
     kind: Literal["rat", "monkey", "reaching monkey", "person", "recording"] = "rat"
     rate_hz: float | None = Field(
         default=None, ge=125, le=30_000, description="By default, one that the amplifier has."
@@ -49,7 +49,7 @@ class SubjectTable(Table):
         return self
 
 
-class ModelTable(Table):
+class ModelTable(ScenarioTable):
     source: Literal["eager", "calibrated", "file"] = "eager"
     file: Path | None = Field(default=None, description="A file written by calibrate.")
     lockout_s: float | None = Field(
@@ -64,7 +64,7 @@ class ModelTable(Table):
         return self
 
 
-class Expectations(Table):
+class Expectations(ScenarioTable):
     """Times are seconds from the first sample."""
 
     reported: list[str] = Field(default=[], description="Fault ids that the recording must hold.")
@@ -91,13 +91,13 @@ class Expectations(Table):
     not_told: list[str] = Field(default=[], description="Texts that the operator must not be shown.")
 
 
-class Scenario(Table):
+class Scenario(ScenarioTable):
     description: str = ""
     seed: int = Field(default=0, ge=0, description="Decides the subject's signal and each fault's details.")
     seconds: float = Field(default=15, gt=0, le=MAX_SECONDS, description="How much signal the session takes.")
     stage: Literal["record", "open loop", "closed loop"] = "closed loop"
-    amplifier: Device = Device(driver="cyton")
-    io: Device = Device(driver="brainswitch")
+    amplifier: DeviceTable = DeviceTable(driver="cyton")
+    io: DeviceTable = DeviceTable(driver="brainswitch")
     dispenser: dict[str, Any] = Field(default={}, description="The emulated dispensers' settings.")
     subject: SubjectTable = SubjectTable()
     model: ModelTable = ModelTable()

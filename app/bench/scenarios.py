@@ -8,16 +8,16 @@ from brainswitch.core.errors import InputError, suggest
 from brainswitch.drivers.files import read
 from brainswitch.drivers.files.text import read_text
 from brainswitch.hil.faults import catalogue
-from brainswitch.hil.faults.base import Injection, Table
+from brainswitch.hil.faults.base import Injection, ScenarioTable
 from brainswitch.hil.parts import choose
-from brainswitch.hil.scenario import FORMAT_VERSION, Device, Expectations, ModelTable, Scenario, SubjectTable
+from brainswitch.hil.scenario import FORMAT_VERSION, DeviceTable, Expectations, ModelTable, Scenario, SubjectTable
 from brainswitch.hil.stage import Stage
 from brainswitch.rig import Rig, parse_rig
 from brainswitch.settings_file import format_toml, parse_toml, validate
 
-TABLES: dict[str, type[Table]] = {
-    "amplifier": Device,
-    "io": Device,
+TABLES: dict[str, type[ScenarioTable]] = {
+    "amplifier": DeviceTable,
+    "io": DeviceTable,
     "subject": SubjectTable,
     "model": ModelTable,
     "expect": Expectations,

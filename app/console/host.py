@@ -10,8 +10,8 @@ from copy import deepcopy
 from typing import Any, Self
 
 from brainswitch.console.actions import Action
-from brainswitch.console.channel import Channel
 from brainswitch.console.controls import HANDLERS, Handler
+from brainswitch.console.pipe import MessagePipe
 from brainswitch.console.process import serve
 from brainswitch.console.snapshots import Snapshots
 from brainswitch.core.errors import Fault, InputError
@@ -47,7 +47,7 @@ class Console:
         self._sent_extra: dict[str, Any] = {}
         token = secrets.token_urlsafe(16)
         near_end, far_end = socket.socketpair()
-        self._channel = Channel(near_end)
+        self._pipe = MessagePipe(near_end)
         with far_end, socket.create_server(("127.0.0.1", 0)) as listener:
             self.url = f"http://127.0.0.1:{listener.getsockname()[1]}/{token}/"
             context = multiprocessing.get_context("spawn")  # a fork would inherit the open devices
@@ -62,7 +62,7 @@ class Console:
         with suppress(OSError):
             if self._session:
                 self._publish(self._session, ended=True)
-        self._channel.close()
+        self._pipe.close()
         self.server.join(EXIT_S if self._session else 0)
         self.server.kill()
         self.server.join()
@@ -83,7 +83,7 @@ class Console:
         self._due_s = now_s + EVERY_S
         try:
             for _ in range(MAX_ACTIONS):
-                if session.devices.stop.requested or not (request := self._channel.receive()):
+                if session.devices.stop.requested or not (request := self._pipe.receive()):
                     break
                 self._act(session, *request)
             self._publish(session)
@@ -109,11 +109,11 @@ class Console:
             journal.event(journal.samples, *action.as_event())
 
     def _publish(self, session: Running, ended: bool = False) -> None:
-        if not self._channel.flush():
+        if not self._pipe.flush():
             self._snapshots.drop()
             return
         snapshot = self._snapshots.take()
         self._sent_extra = deepcopy(self._extra())  # its owner may change it in place
         snapshot["state"] |= {"extra": self._sent_extra, "ended": ended, **self._unsent}
         self._unsent = {}
-        self._channel.send(snapshot)
+        self._pipe.send(snapshot)

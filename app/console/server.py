@@ -15,7 +15,7 @@ from aiohttp.typedefs import Handler
 from pydantic import ValidationError
 
 from brainswitch.console.actions import Action, Stop
-from brainswitch.console.channel import Channel
+from brainswitch.console.pipe import MessagePipe
 from brainswitch.console.view import View
 
 PAGES = Path(__file__).with_name("pages")
@@ -39,7 +39,7 @@ class Server:
     def __init__(
         self, listener: socket.socket, session: socket.socket, token: str, page: str, actions: Sequence[type[Action]]
     ) -> None:
-        self._listener, self._channel, self._token, self._page = listener, Channel(session), token, page
+        self._listener, self._pipe, self._token, self._page = listener, MessagePipe(session), token, page
         self._actions = {action.name: action for action in actions}
         self._hosts = {f"{name}:{listener.getsockname()[1]}" for name in ("127.0.0.1", "localhost")}
         self._accepted_s = deque([-math.inf], maxlen=ACTIONS_PER_S)
@@ -75,11 +75,11 @@ class Server:
     async def _listen(self) -> None:
         while True:
             self._readable.clear()
-            if snapshot := self._channel.receive():
+            if snapshot := self._pipe.receive():
                 self._view.take(snapshot)
                 self._news.set()  # wakes all who wait now
                 self._news.clear()
-            self._channel.flush()
+            self._pipe.flush()
             await (asyncio.sleep(0) if snapshot else _wait(self._readable, FLUSH_EVERY_S))
 
     @web.middleware
@@ -119,8 +119,8 @@ class Server:
         if now_s - self._accepted_s[0] < 1 and kind is not Stop:
             raise web.HTTPTooManyRequests(text=f"The console takes {ACTIONS_PER_S} actions a second. Ask again.")
         with suppress(OSError):
-            if self._channel.flush():
-                self._channel.send((action, now_s))
+            if self._pipe.flush():
+                self._pipe.send((action, now_s))
                 self._accepted_s.append(now_s)
                 return web.Response(status=202)
         raise web.HTTPServiceUnavailable(text="The session is not listening. See its terminal.")

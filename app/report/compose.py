@@ -24,7 +24,7 @@ from brainswitch.report import switch_sections as switch
 from brainswitch.report.excerpts import sample_quality
 from brainswitch.report.imagery import imagery_page
 from brainswitch.report.page import Chapter, Headline, Page, Section
-from brainswitch.report.run import Run, run_model
+from brainswitch.report.run import DetectorReplay, run_model
 from brainswitch.report.trajectory import trajectory_page
 
 MAX_MAPS = 4
@@ -146,7 +146,7 @@ def _training_chapters(model: Model, model_path: Path, warnings: list[str], read
 
 def _replay_chapter(
     model: Model, path: Path, basis: str, warnings: list[str], read: Reader
-) -> tuple[Chapter, list[Run]]:
+) -> tuple[Chapter, list[DetectorReplay]]:
     """Adds to `warnings`."""
     recording = read(path)
     quality, (runs, _) = sample_quality(recording), run_model(model, recording, against_pedals=False)
@@ -160,7 +160,7 @@ def _replay_chapter(
     return Chapter(f"{kind}: {path.resolve().name}", sections), runs
 
 
-def _run_sections(run: Run, basis: str, quality: Quality) -> list[Section]:
+def _run_sections(run: DetectorReplay, basis: str, quality: Quality) -> list[Section]:
     return [
         switch.score_trace(run, basis),
         signal.time_frequency(run.recording, run.switch.label, run.outcome.events_s, quality),
@@ -177,7 +177,7 @@ def _without_model(recording: Recording, quality: Quality) -> tuple[list[Headlin
     return [Headline(label, f"{counts[label]} events", []) for label in labels], [Chapter("Events", sections)]
 
 
-def _run_warnings(runs: Sequence[Run], basis: str) -> list[str]:
+def _run_warnings(runs: Sequence[DetectorReplay], basis: str) -> list[str]:
     warnings = [
         warning
         for run in runs

@@ -15,7 +15,7 @@ from brainswitch.core.imagery.replay import replay_imagery
 from brainswitch.core.imagery.scoring import ImageryScores
 from brainswitch.core.recording import Recording
 from brainswitch.report import plots
-from brainswitch.report.page import Chapter, Headline, Page, Section, Table
+from brainswitch.report.page import Chapter, Headline, Page, PageTable, Section
 
 PATTERNS_IN_A_ROW = 4
 
@@ -45,14 +45,16 @@ def imagery_page(name: str, model: ImageryModel, recording: Recording | None) ->
 def _confusion(basis: str, scores: ImageryScores) -> Section:
     rows = [[cued, *row.values(), f"{scores.accuracy_by_class[cued]:.0%}"] for cued, row in scores.confusion.items()]
     text = f"Each cue, and what was selected. Kappa {scores.kappa:.2f}; {scores.itr_bits_per_min:.1f} bit/min."
-    return Section(basis.capitalize(), text, Table(["cued", *next(iter(scores.confusion.values())), "accuracy"], rows))
+    return Section(
+        basis.capitalize(), text, PageTable(["cued", *next(iter(scores.confusion.values())), "accuracy"], rows)
+    )
 
 
 def _bands(bands_hz: Sequence[Sequence[float]]) -> Section:
     names = "mu", "low beta", "high beta"
     rows = [[name, f"{centre:.1f}", f"{half:.1f}"] for name, (centre, half) in zip(names, bands_hz, strict=True)]
     text = "The peaks of the resting spectrum. Only the paper preset decodes from them."
-    return Section("Personal bands", text, Table(["", "centre (Hz)", "half-width (Hz)"], rows))
+    return Section("Personal bands", text, PageTable(["", "centre (Hz)", "half-width (Hz)"], rows))
 
 
 def _features(model: ImageryModel) -> Section:
@@ -69,7 +71,7 @@ def _features(model: ImageryModel) -> Section:
     )
     height_in = 2.6 * -(-len(features) // PATTERNS_IN_A_ROW)
     figure = plots.svg(partial(_patterns, model.channel_names, features), height_in)
-    return Section("Selected features and their scalp patterns", text, Table(columns, rows), figure)
+    return Section("Selected features and their scalp patterns", text, PageTable(columns, rows), figure)
 
 
 def _patterns(names: Sequence[str], features: Sequence[Mapping[str, Any]], figure: Figure) -> None:

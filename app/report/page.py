@@ -13,7 +13,7 @@ MAX_ROWS = 256
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
 
@@ -22,7 +22,7 @@ class Table:
 class Section:
     title: str
     text: str  # how to read it; or, with no table or figure, why there is nothing to show
-    table: Table | None = None
+    table: PageTable | None = None
     figure: bytes | None = None  # from plots.svg
 
 

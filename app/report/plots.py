@@ -15,7 +15,7 @@ from brainswitch.core.model import Model
 from brainswitch.core.quality import Quality
 from brainswitch.core.recording import Floats
 from brainswitch.report.excerpts import AFTER_S, BEFORE_S, EventMap, spread
-from brainswitch.report.run import Run
+from brainswitch.report.run import DetectorReplay
 
 INK, EVENT, DETECTION, REWARD = "#30343b", "#0072b2", "#d55e00", "#009e73"
 WIDTH_IN = 11
@@ -95,7 +95,7 @@ def influences(figure: Figure, model: Model, output: int) -> None:
     lags.set(title="lag (s from the decision)")
 
 
-def score_trace(figure: Figure, run: Run) -> None:
+def score_trace(figure: Figure, run: DetectorReplay) -> None:
     """The score under its events and detections, and then around each event."""
     axes = figure.subplot_mosaic("e.;sa", height_ratios=[1, 4], width_ratios=[3, 1])
     axes["e"].sharex(axes["s"])
@@ -142,7 +142,7 @@ def _render(draw: Drawing, height_in: float, **saving: Any) -> bytes:
     return image.getvalue()
 
 
-def _marks(axes: Axes, run: Run) -> None:
+def _marks(axes: Axes, run: DetectorReplay) -> None:
     rows: list[tuple[str, str, Floats | list[float]]] = [
         ("rewards", REWARD, run.recording.onsets_s("reward")),
         ("detections", DETECTION, run.outcome.detections_s),
@@ -158,7 +158,7 @@ def _marks(axes: Axes, run: Run) -> None:
     axes.spines[:].set_visible(False)
 
 
-def _sweeps(axes: Axes, run: Run) -> None:
+def _sweeps(axes: Axes, run: DetectorReplay) -> None:
     offsets_s, events_s = np.linspace(-BEFORE_S, AFTER_S, 150), np.array(run.outcome.events_s)
     for event_s in events_s[spread(len(events_s), MAX_SWEEPS)]:
         hops = np.rint((event_s + offsets_s - run.first_s) / run.hop_s).astype(int)

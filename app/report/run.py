@@ -12,7 +12,7 @@ from brainswitch.session.journal import line_label
 
 
 @dataclass(frozen=True)
-class Run:
+class DetectorReplay:
     recording: Recording
     switch: Switch
     outcome: Outcome
@@ -28,12 +28,12 @@ class Run:
         return trigger.curve(self.scores, np.subtract(self.outcome.events_s, self.first_s))
 
 
-def run_model(model: Model, recording: Recording, *, against_pedals: bool) -> tuple[list[Run], str]:
+def run_model(model: Model, recording: Recording, *, against_pedals: bool) -> tuple[list[DetectorReplay], str]:
     """A run for each detector, and the scores' SHA-256. A live session scores each against its own pedal."""
     result, runs = replay(model, recording), []
     for line, (switch, outcome) in enumerate(zip(model.switches, result.outcomes, strict=True)):
         if against_pedals:
             presses_s = recording.onsets_s(line_label("press", line)).tolist()
             outcome = Outcome.score(switch, outcome.detections_s, presses_s, recording.duration_s)
-        runs.append(Run(recording, switch, outcome, result.trace[:, line], model.bank.hop_s))
+        runs.append(DetectorReplay(recording, switch, outcome, result.trace[:, line], model.bank.hop_s))
     return runs, result.score_sha256

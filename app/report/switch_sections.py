@@ -6,8 +6,8 @@ from typing import Any
 
 from brainswitch.core.model import Model
 from brainswitch.report import plots
-from brainswitch.report.page import Headline, Section, Table
-from brainswitch.report.run import Run
+from brainswitch.report.page import Headline, PageTable, Section
+from brainswitch.report.run import DetectorReplay
 
 CURVES, DELAYS, TRACE = "ROC and precision-recall", "Delay", "Score and detections"
 SWEEP = (
@@ -17,7 +17,7 @@ SWEEP = (
 ON_TRAINING = "replayed on training data"
 
 
-def replay_headline(run: Run, basis: str) -> Headline:
+def replay_headline(run: DetectorReplay, basis: str) -> Headline:
     name, scores = f"{run.switch.label}, {basis}", run.outcome.scores
     if scores is None:
         return Headline(name, "No F1", [f"{len(run.outcome.detections_s)} detections, and no events to score them by"])
@@ -31,13 +31,13 @@ def validation_headline(label: str, figures: Mapping[str, Any]) -> Headline:
     return _headline(name, figures["cv_f1"], figures["cv_f1_interval"], figures["chance_f1"], counts)
 
 
-def replay_sections(run: Run, basis: str) -> list[Section]:
+def replay_sections(run: DetectorReplay, basis: str) -> list[Section]:
     if not (scores := run.outcome.scores) or not len(run.scores):
         return [Section(title, "There are no events to compare the scores with.") for title in (CURVES, DELAYS)]
     figure = plots.svg(lambda figure: plots.curves(figure, run.curve(), scores.fpr, scores.tpr, scores.ppv))
     rates = [f"{rate:.1%}" for rate in (scores.tpr, scores.ppv, scores.fpr, scores.err, scores.op)]
     return [
-        Section(f"{CURVES}, {basis}", SWEEP, Table(["TPR", "PPV", "FPR", "ERR", "OP"], [rates]), figure),
+        Section(f"{CURVES}, {basis}", SWEEP, PageTable(["TPR", "PPV", "FPR", "ERR", "OP"], [rates]), figure),
         _delays(f"{DELAYS}, {basis}", scores.delays_s, run.switch.tolerance_s),
     ]
 
@@ -53,7 +53,7 @@ def validation_sections(figures: Mapping[str, Any] | None, tolerance_s: float) -
     ]
 
 
-def score_trace(run: Run, basis: str) -> Section:
+def score_trace(run: DetectorReplay, basis: str) -> Section:
     if not len(run.scores):
         return Section(TRACE, "The recording ends before the first decision.")
     text = (

@@ -12,7 +12,7 @@ from brainswitch.core.trajectory.model import TrajectoryModel
 from brainswitch.core.trajectory.replay import Path, replay_trajectory
 from brainswitch.core.trajectory.targets import Targets
 from brainswitch.report import plots, switch_sections
-from brainswitch.report.page import Chapter, Headline, Page, Section, Table
+from brainswitch.report.page import Chapter, Headline, Page, PageTable, Section
 
 SHOWN_S = 120
 SCATTERED = 3000
@@ -32,7 +32,7 @@ def trajectory_page(name: str, model: TrajectoryModel, recording: Recording | No
             paths = Section(paths.title, text, figure=plots.svg(partial(_paths, replay.times_s, path)))
         basis, best = list(rows.items())[-1]
         headlines.append(Headline(f"{target}, {basis}", f"r {best.r:.2f}", [f"chance {best.chance_r:.2f}"]))
-        table = Table(COLUMNS, [[each, *(f"{value:.2f}" for value in astuple(row))] for each, row in rows.items()])
+        table = PageTable(COLUMNS, [[each, *(f"{value:.2f}" for value in astuple(row))] for each, row in rows.items()])
         note = "Errors are relative to predicting the mean. A replay of the training recording flatters the model."
         influence = switch_sections.influence(model.core, int(np.flatnonzero(scale)[0]))
         chapters.append(Chapter(f'Target "{target}"', [Section("Accuracy", note, table), paths, influence]))

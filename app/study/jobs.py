@@ -20,7 +20,7 @@ from brainswitch.drivers.files import read
 RESULT_VERSION = 1
 
 
-class Result(BaseModel):
+class JobResult(BaseModel):
     version: int = RESULT_VERSION
     scores: Scores | None  # None where there are no events to score against
     cv_f1: float
@@ -55,7 +55,7 @@ class ReplayJob:
         with one_thread():
             scores = replay(model, recording).outcomes[0].scores
         warnings = [*model.notes["warnings"], *recording.warnings]
-        result = Result(scores=scores, cv_f1=model.notes["cv_f1"], warnings=warnings)
+        result = JobResult(scores=scores, cv_f1=model.notes["cv_f1"], warnings=warnings)
         write_file(self.target, result.model_dump_json().encode(), force=True)
 
     def is_done(self) -> bool:
@@ -65,8 +65,8 @@ class ReplayJob:
             return False
         return True
 
-    def result(self) -> Result:
-        return Result.model_validate_json(self.target.read_bytes())
+    def result(self) -> JobResult:
+        return JobResult.model_validate_json(self.target.read_bytes())
 
 
 def calibration_job(store: Path, recordings: list[Path], keywords: dict[str, Any]) -> CalibrationJob:

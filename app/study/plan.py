@@ -25,16 +25,16 @@ from brainswitch.settings_file import parse_toml, validate
 VERSION = 1
 
 
-class Table(BaseModel):
+class StudySettings(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
 
-class StudyTables(Table):
+class StudyTables(StudySettings):
     animals: dict[str, Any] = Field(min_length=1, description="Give an [animals.NAME] table for each animal.")
     methods: dict[str, Any] = Field({"default": {}}, min_length=1, description="Give a [methods.NAME] table for each.")
 
 
-class AnimalTable(Table):
+class AnimalTable(StudySettings):
     sessions: list[str] = Field(min_length=1, description='A list of paths or patterns, such as ["rat7/day*"].')
     calibrate_on: list[str] = Field([], description="A list of paths or patterns. By default, the first session.")
     event: str = Field("press", description="The label to detect.")
@@ -47,7 +47,7 @@ class AnimalTable(Table):
         return self
 
 
-class MethodTable(Table):
+class MethodTable(StudySettings):
     """Keywords of `calibrate`. Tolerance and lockout are the animal's, so that all methods are scored alike."""
 
     preset: str | None = None

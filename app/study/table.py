@@ -5,7 +5,7 @@ import io
 from dataclasses import astuple, dataclass, fields, replace
 
 from brainswitch.drivers.files.session.format import text_cell
-from brainswitch.study.jobs import Result
+from brainswitch.study.jobs import JobResult
 from brainswitch.study.plan import Animal, Session
 
 TABLE_VERSION = 1
@@ -34,7 +34,7 @@ class Row:
     version: int = TABLE_VERSION
 
 
-def make_row(animal: Animal, method: str, session: Session, result: Result | str) -> Row:
+def make_row(animal: Animal, method: str, session: Session, result: JobResult | str) -> Row:
     """A text in place of a result is an error."""
     date = session.started.date() if session.started else None
     calibrated = max((each.started.date() for each in animal.training if each.started), default=None)

@@ -22,7 +22,7 @@ class Start(Action):
     name = "start"
 
 
-class Command(Action):
+class MazeCommand(Action):
     name = "command"
 
     choice: str = Field(max_length=100)
@@ -35,7 +35,7 @@ def task_console(task: Task) -> Console:
         task.state,
         {
             Start: lambda session, _: task.start(session.journal.samples),
-            Command: lambda session, action: task.command(session.journal.samples, action.choice),
+            MazeCommand: lambda session, action: task.command(session.journal.samples, action.choice),
         },
     )
 

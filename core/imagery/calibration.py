@@ -14,7 +14,7 @@ from brainswitch.core.imagery.course import Course, lay_out
 from brainswitch.core.imagery.cues import REST, Labels
 from brainswitch.core.imagery.description import describe
 from brainswitch.core.imagery.examples import Mask
-from brainswitch.core.imagery.linear import Ensemble, Recipe
+from brainswitch.core.imagery.linear import Ensemble, MemberDesign
 from brainswitch.core.imagery.model import ImageryModel
 from brainswitch.core.imagery.paper import TwoStage, train_two_stage
 from brainswitch.core.imagery.scoring import TIMEOUT
@@ -100,7 +100,7 @@ def _two_stage(course: Course) -> tuple[TwoStage, NDArray[np.intp]]:
     return train_two_stage(examples, np.ones(len(held_out), bool)), held_out
 
 
-def _ensemble(course: Course, recipes: Sequence[Recipe]) -> tuple[Ensemble, NDArray[np.intp], list[str]]:
+def _ensemble(course: Course, recipes: Sequence[MemberDesign]) -> tuple[Ensemble, NDArray[np.intp], list[str]]:
     """The held-out decisions use, in each fold, the candidates and the bias that the other folds favour."""
     examples, everything = course.examples, np.ones(len(course.times_s), bool)
     beliefs = np.empty((len(recipes), len(everything), examples.classes + 1))

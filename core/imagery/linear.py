@@ -17,7 +17,7 @@ from brainswitch.core.recording import Floats
 LDA_SHRINKAGE = 0.5  # windows overlap, so a rule that counts them as independent would shrink too little
 
 
-class Recipe(NamedTuple):
+class MemberDesign(NamedTuple):
     bands: tuple[int, ...]
     pairs: int  # of CSP filters, for each two states
     shrinkage: float
@@ -29,11 +29,11 @@ class Recipe(NamedTuple):
         return f"{'tangent space' if self.tangent else 'CSP'} + LDA on {bands}, {filters}"
 
 
-CSP_LDA = Recipe((BOTH,), 2, 0.0, False)
+CSP_LDA = MemberDesign((BOTH,), 2, 0.0, False)
 CANDIDATES = [
-    *(Recipe(bands, pairs, 0.02, False) for bands in ((BOTH,), (MU, BETA)) for pairs in (2, 3)),
+    *(MemberDesign(bands, pairs, 0.02, False) for bands in ((BOTH,), (MU, BETA)) for pairs in (2, 3)),
     CSP_LDA,
-    Recipe((BOTH,), 2, 0.02, True),
+    MemberDesign((BOTH,), 2, 0.02, True),
 ]
 
 
@@ -68,7 +68,7 @@ def decide(log_probabilities: Floats, rest_bias: float) -> NDArray[np.intp]:
     return np.asarray(np.where(in_control, classes.argmax(axis=1), classes.shape[1]))
 
 
-def train_member(recipe: Recipe, examples: Examples, training: Mask) -> Member:
+def train_member(recipe: MemberDesign, examples: Examples, training: Mask) -> Member:
     members = [training & (examples.states == state) for state in range(examples.classes + 1)]
     filters = []
     for band in recipe.bands:

@@ -10,7 +10,7 @@ import numpy as np
 from brainswitch.core import model_file
 from brainswitch.core.imagery.cues import REST, Labels
 from brainswitch.core.imagery.linear import Ensemble, Member
-from brainswitch.core.imagery.paper import Powers, Stage, TwoStage
+from brainswitch.core.imagery.paper import Logistic, Powers, TwoStage
 from brainswitch.core.imagery.windows import FrontEnd, Windows
 from brainswitch.core.model import matching_columns
 from brainswitch.core.recording import Floats
@@ -50,9 +50,9 @@ def rebuild_imagery_model(fields: dict[str, Any]) -> ImageryModel:
     else:
         powers, stages = (
             [Powers(**each) for each in stored["powers"]],
-            [Stage(**each) for each in stored["against_rest"]],
+            [Logistic(**each) for each in stored["against_rest"]],
         )
-        classifier = TwoStage(stored["bands_hz"], powers, stages, Stage(**stored["between_classes"]))
+        classifier = TwoStage(stored["bands_hz"], powers, stages, Logistic(**stored["between_classes"]))
     front_end = FrontEnd(**fields["front_end"])
     return ImageryModel(Labels(**fields["labels"]), fields["channel_names"], front_end, classifier, fields["notes"])
 

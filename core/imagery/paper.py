@@ -34,7 +34,7 @@ class Powers:
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class Logistic:
     """A logistic classifier that may answer UNKNOWN."""
 
     features: Sequence[int]
@@ -62,8 +62,8 @@ class Stage:
 class TwoStage:
     bands_hz: Floats  # mu and two betas x (centre, half-width)
     powers: Sequence[Powers]  # for each of those
-    against_rest: Sequence[Stage]  # for each class; its first state is the class
-    between_classes: Stage
+    against_rest: Sequence[Logistic]  # for each class; its first state is the class
+    between_classes: Logistic
 
     def classify(self, windows: Floats) -> NDArray[np.intp]:
         features = np.hstack([each(windows) for each in self.powers])
@@ -122,7 +122,7 @@ def _best_interval(features: Floats, imagery: Mask, rest: Mask, since_cue_s: Flo
     return max((each for each in intervals if each.sum() >= fullest / 2), key=distance)
 
 
-def _train_stage(features: Floats, members: Sequence[Mask], most: int, trials: int) -> Stage:
+def _train_stage(features: Floats, members: Sequence[Mask], most: int, trials: int) -> Logistic:
     from sklearn.linear_model import LogisticRegression
 
     chosen, rows, states = _select(features, members, most)
@@ -136,6 +136,6 @@ def _train_stage(features: Floats, members: Sequence[Mask], most: int, trials: i
     information = np.einsum("nab,ni,nj->aibj", curvature, inputs, inputs, optimize=True) * trials / len(rows)
     doubt = np.linalg.pinv(information.reshape(weights.size, -1), 1e-10, hermitian=True)
     groups = [rows[states == state] for state in range(len(members))]
-    return Stage(
+    return Logistic(
         chosen, weights, doubt, np.array([g.mean(axis=0) for g in groups]), np.array([_precision(g) for g in groups])
     )

@@ -15,7 +15,7 @@ from brainswitch.core.learning.methods import METHODS
 from brainswitch.core.learning.presets import PRESETS
 from brainswitch.core.learning.screening import screen
 from brainswitch.core.learning.threads import one_thread
-from brainswitch.core.learning.training import Task, train
+from brainswitch.core.learning.training import CalibrationJob, train
 from brainswitch.core.learning.validation import Recipe
 from brainswitch.core.learning.wavelet_ranking import BEST, rank_wavelets
 from brainswitch.core.model import Model
@@ -63,7 +63,7 @@ def calibrate(
     progress("Checking the signal", 0.0)
     wired = channels or recordings[0].channel_names
     screening = screen(recordings, wired)
-    task = Task(
+    task = CalibrationJob(
         recordings,
         labels,
         screening.channel_names,
@@ -103,7 +103,7 @@ def _distinct(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(dict.fromkeys(names))
 
 
-def _train_and_select(task: Task, electrodes: int | None, progress: Progress) -> Model:
+def _train_and_select(task: CalibrationJob, electrodes: int | None, progress: Progress) -> Model:
     """With fewer electrodes wanted, train on all, rank them, and train again on the best."""
     sparse = task.recipe.method.selects_electrodes
     if not sparse and (electrodes or np.inf) >= len(task.channel_names):

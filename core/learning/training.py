@@ -24,7 +24,7 @@ TOLERANCE_S, LOCKOUT_S, LEAST_LOCKOUT_S = 1.5, 5.0, 0.5
 
 
 @dataclass(frozen=True)
-class Task:
+class CalibrationJob:
     """None leaves a choice to the preset, or to the data."""
 
     recordings: Sequence[Recording]
@@ -60,7 +60,7 @@ class _Trial:
     learnt: list[Learnt]
 
 
-def train(task: Task, progress: Progress) -> Model:
+def train(task: CalibrationJob, progress: Progress) -> Model:
     """The model's notes hold only each label's figures."""
     designs = task.designs()
     trials = [
@@ -76,7 +76,7 @@ def train(task: Task, progress: Progress) -> Model:
     return Model(best.bank, _readout(best.learnt), tuple(switches), {"labels": figures})
 
 
-def _try_bank(task: Task, design: BankDesign, progress: Progress) -> _Trial:
+def _try_bank(task: CalibrationJob, design: BankDesign, progress: Progress) -> _Trial:
     progress("Extracting features", 0)
     bank = fit_bank(design, task.recordings, task.channel_names)
     timelines = [Timeline.lay_out(task.recordings, label, bank, LAGS) for label in task.labels]

@@ -9,13 +9,13 @@ from brainswitch.core.detector.wavelets import SPECTRA
 from brainswitch.core.learning.epochs import Epochs
 from brainswitch.core.learning.presets import LAGS
 from brainswitch.core.learning.timeline import Timeline
-from brainswitch.core.learning.training import Task
+from brainswitch.core.learning.training import CalibrationJob
 from brainswitch.core.progress import Progress
 
 BEST = "best"
 
 
-def rank_wavelets(task: Task, progress: Progress) -> dict[str, float]:
+def rank_wavelets(task: CalibrationJob, progress: Progress) -> dict[str, float]:
     """Best first. With several labels, each wavelet has the mean of its figures."""
     figures = {}
     for number, name in enumerate(SPECTRA):
@@ -27,7 +27,7 @@ def rank_wavelets(task: Task, progress: Progress) -> dict[str, float]:
     return dict(sorted(figures.items(), key=lambda item: -item[1]))
 
 
-def _largest_correlation(task: Task, epochs: Epochs, timeline: Timeline) -> float:
+def _largest_correlation(task: CalibrationJob, epochs: Epochs, timeline: Timeline) -> float:
     """The features are standardised, so it is enough to standardise the target."""
     targets, weights = task.recipe.preset.targets(timeline, task.trigger(timeline).tolerance_s)
     share = weights / weights.sum()

@@ -25,7 +25,7 @@ from brainswitch.core.trajectory import kalman
 from brainswitch.core.trajectory.learners import METHODS, Candidate, Job, Weights
 from brainswitch.core.trajectory.measures import Measures, correlation, made, measure
 from brainswitch.core.trajectory.model import TrajectoryModel
-from brainswitch.core.trajectory.presets import PRESETS, STEP_S, Preset
+from brainswitch.core.trajectory.presets import PRESETS, STEP_S, TrajectoryPreset
 from brainswitch.core.trajectory.targets import Targets
 
 LEAST_STEPS = 200
@@ -98,7 +98,7 @@ def _step_hops(bank: Bank) -> int:
 
 
 def _jobs(
-    bank: Bank, recording: Recording, targets: Targets, preset: Preset, factors: int, forgetting: float
+    bank: Bank, recording: Recording, targets: Targets, preset: TrajectoryPreset, factors: int, forgetting: float
 ) -> Iterator[tuple[Job, str]]:
     """Each job's target is as observed: not yet standardised, and NaN where it is not to be used."""
     features, hops = extract_features(bank, recording), _step_hops(bank)

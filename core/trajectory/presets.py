@@ -14,7 +14,7 @@ LEAST_CHANNELS_TO_TELL_CHEWING = 8  # on fewer, a real rhythm too rises on nearl
 
 
 @dataclass(frozen=True)
-class Preset:
+class TrajectoryPreset:
     designs: Callable[[float, int], list[BankDesign]]  # (internal rate, channels) -> banks to choose from
     bins: int
     whiten: bool
@@ -39,6 +39,6 @@ def _auto_designs(rate_hz: float, channels: int) -> list[BankDesign]:
 
 
 PRESETS = {
-    "auto": Preset(_auto_designs, bins=20, whiten=True, most_factors=8, folds=5),
-    "paper": Preset(_paper_designs, bins=10, whiten=False, most_factors=12, folds=10),
+    "auto": TrajectoryPreset(_auto_designs, bins=20, whiten=True, most_factors=8, folds=5),
+    "paper": TrajectoryPreset(_paper_designs, bins=10, whiten=False, most_factors=12, folds=10),
 }

@@ -12,9 +12,9 @@ from brainswitch.drivers.amplifiers.micromed_protocol import (
     DATA,
     HEADER,
     MARKER,
-    Decoder,
     Layout,
     PacketParser,
+    SampleDecoder,
     marker_code,
     parse_header,
 )
@@ -42,7 +42,7 @@ class Micromed(Amplifier[MicromedSettings]):
     settings_type = MicromedSettings
     _parser: PacketParser
     _layout: Layout
-    _decoder: Decoder
+    _decoder: SampleDecoder
 
     def __init__(self, settings: MicromedSettings, clock: Clock) -> None:
         super().__init__(settings, clock)
@@ -58,7 +58,7 @@ class Micromed(Amplifier[MicromedSettings]):
             labels = [channel.name for channel in layout.channels]
             scales = [channel.uv_per_count for channel in layout.channels]
             chosen = choose_voltages("System Plus", labels, scales, self.settings.channels)
-        self._decoder = Decoder(layout, chosen.columns)
+        self._decoder = SampleDecoder(layout, chosen.columns)
         ranges = {layout.channels[column].count_range for column in chosen.columns}
         return StreamInfo(
             device="Micromed System Plus",

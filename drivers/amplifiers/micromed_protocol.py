@@ -97,7 +97,7 @@ class Layout:
         return self.value_bytes * len(self.channels)
 
 
-class Decoder:
+class SampleDecoder:
     def __init__(self, layout: Layout, columns: Sequence[int]) -> None:
         self._frame = np.dtype((f"<u{layout.value_bytes}", (len(layout.channels),)))
         self._columns = np.array(columns)

@@ -29,7 +29,7 @@ class PinnacleSettings(AmplifierSettings):
 
 class Pinnacle(Amplifier[PinnacleSettings]):
     settings_type = PinnacleSettings
-    _model: pod.Model  # once open
+    _model: pod.PodModel  # once open
 
     def __init__(self, settings: PinnacleSettings, clock: Clock) -> None:
         super().__init__(settings, clock)
@@ -52,7 +52,7 @@ class Pinnacle(Amplifier[PinnacleSettings]):
             digital_inputs=model.digital_inputs,
         )
 
-    def _identify(self) -> pod.Model:
+    def _identify(self) -> pod.PodModel:
         """The device may have been left streaming, or be deaf while it boots."""
         for _ in range(GREETINGS):
             self._link.write(STREAM_OFF)

@@ -88,7 +88,7 @@ def _unpack_8401(packets: bytes, count: int) -> NDArray[np.unsignedinteger]:
 
 
 @dataclass(frozen=True)
-class Model:
+class PodModel:
     name: str
     highest_rate_hz: int
     channel_names: tuple[str, ...]
@@ -110,7 +110,7 @@ class Model:
         return SPAN_UV / (2 * self.zero_count) / (self.fixed_gain * gain)
 
 
-POD_8206 = Model(
+POD_8206 = PodModel(
     name="8206-HR",
     highest_rate_hz=2000,
     channel_names=("EEG1", "EEG2", "EEG3/EMG"),
@@ -122,7 +122,7 @@ POD_8206 = Model(
     digital_inputs=4,
     ttl_table=_ttl_table(7, 6, 5, 4),
 )
-POD_8401 = Model(
+POD_8401 = PodModel(
     name="8401-HR",
     highest_rate_hz=10_000,
     channel_names=("A", "B", "C", "D"),
@@ -137,5 +137,5 @@ POD_8401 = Model(
 MODELS = {48: POD_8206, 49: POD_8401}  # by their answer to TYPE
 
 
-def framer(model: Model | None = None) -> PacketFramer:
+def framer(model: PodModel | None = None) -> PacketFramer:
     return PacketFramer(STX, _reply_size, model.data if model else None)

@@ -38,7 +38,7 @@ class TmsiSettings(AmplifierSettings):
 
 class Tmsi(Amplifier[TmsiSettings]):
     settings_type = TmsiSettings
-    _decoder: protocol.Decoder  # once open
+    _decoder: protocol.SampleDecoder  # once open
 
     def __init__(self, settings: TmsiSettings, clock: Clock) -> None:
         super().__init__(settings, clock)
@@ -55,7 +55,7 @@ class Tmsi(Amplifier[TmsiSettings]):
             self._stop()
             try:
                 identity = protocol.parse_id(self._read_id())
-                self._decoder = decoder = protocol.Decoder(identity.channels)
+                self._decoder = decoder = protocol.SampleDecoder(identity.channels)
             except ValueError as error:
                 raise InputError(
                     f"The channel list of the device on {self._link.name} cannot be used: {error}. Connect a Porti."

@@ -119,7 +119,7 @@ def parse_id(data: bytes) -> Identity:
         raise ValueError("it points past its own end") from error
 
 
-class Decoder:
+class SampleDecoder:
     """Data blocks to frames of the voltage channels. Raises ValueError for channels that it cannot read.
 
     A stream has a scale for each channel but no offset, so the offset is added to the counts. In float32

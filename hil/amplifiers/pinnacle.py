@@ -24,7 +24,7 @@ BOOT_RATE_HZ = 2000
 SPAN_UV = 4.096e6
 
 
-class Model(NamedTuple):
+class PodVariant(NamedTuple):
     type_code: int
     channel_count: int
     rates_hz: range
@@ -36,8 +36,8 @@ class Model(NamedTuple):
 
 
 MODELS = {
-    "8206-HR": Model(48, 3, range(100, 2001), 180, 65535, 65535, (7, 6, 5, 4), {102: (500).to_bytes(2)}),
-    "8401-HR": Model(
+    "8206-HR": PodVariant(48, 3, range(100, 2001), 180, 65535, 65535, (7, 6, 5, 4), {102: (500).to_bytes(2)}),
+    "8401-HR": PodVariant(
         49, 4, range(100, 10001), 181, 262144, 262143, (0, 1, 2, 3),
         {102: b"\0", 104: (15000).to_bytes(2), 106: b"\1", GET_SECOND_STAGE: b"\0"},
     ),

@@ -12,13 +12,13 @@ if TYPE_CHECKING:
     from brainswitch.hil.stage import Stage
 
 
-class Table(BaseModel):
+class ScenarioTable(BaseModel):
     """A table of a scenario file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class Injection(Table):
+class Injection(ScenarioTable):
     """A [[fault]] table. A subclass with an `id`, in any module of this package, can be named in a scenario."""
 
     id: ClassVar[str]

@@ -16,7 +16,7 @@ from brainswitch.firmware_bridge import standalone
 from brainswitch.firmware_bridge.cortex_m4.fit import arena_words
 from brainswitch.firmware_bridge.link import FirmwareLink
 from brainswitch.firmware_bridge.protocol import Configuration, EventKind, Result, Type, arm_body
-from brainswitch.firmware_bridge.standalone import Message, Standalone
+from brainswitch.firmware_bridge.standalone import Standalone, StandaloneType
 from tests.firmware import codec
 from tests.firmware.host import Host
 from tests.firmware.stm32_target import Stm32Target
@@ -136,7 +136,7 @@ def test_lost_replies_cost_no_score_and_repeat_no_sample(bench):
     bench.loses = loses
     hops = detector.push(SIGNAL[:150])
 
-    assert {Type.STATUS, Message.HOP} <= set(lost)
+    assert {Type.STATUS, StandaloneType.HOP} <= set(lost)
     assert_same_as_host(hops, EAGER, SIGNAL[:150])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from brainswitch.core.extras import require
 from brainswitch.core.recording import Event, Floats
 from brainswitch.drivers.files.errors import library_reading
-from brainswitch.drivers.files.formats.streams import Run, Stream
+from brainswitch.drivers.files.formats.streams import Stream, Stretch
 
 
 def open_raw(reader: str, path: Path, **options: Any) -> Any:
@@ -26,7 +26,7 @@ def raw_streams(raw: Any, path: Path) -> dict[str, Stream]:
     for number, stream_id in enumerate(raw.header["signal_streams"]["id"]):
         channels = raw.header["signal_channels"][raw.header["signal_channels"]["stream_id"] == stream_id]
         runs = [
-            Run(
+            Stretch(
                 float(raw.get_signal_t_start(0, segment, number)),
                 int(raw.get_signal_size(0, segment, number)),
                 partial(_read, raw, path, channels, segment, number),

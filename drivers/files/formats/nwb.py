@@ -14,7 +14,7 @@ from brainswitch.core.extras import require
 from brainswitch.core.recording import Event, Floats, Recording, numbered_channels
 from brainswitch.drivers.files.channels import listed
 from brainswitch.drivers.files.errors import damaged, library_reading
-from brainswitch.drivers.files.formats.streams import Run, Stream, assemble
+from brainswitch.drivers.files.formats.streams import Stream, Stretch, assemble
 
 NAME_COLUMNS = ("label", "channel_name", "name")
 GAP_PERIODS = 1.5
@@ -44,7 +44,7 @@ def read_nwb(path: Path, stated_uv_per_unit: float | None) -> Recording:
             values: Floats = stored.reshape(-1, channels).astype(np.float64) * gains + offset
         return values
 
-    runs = [Run(start_s, end - first, partial(read, first)) for start_s, first, end in parts]
+    runs = [Stretch(start_s, end - first, partial(read, first)) for start_s, first, end in parts]
     return assemble(path, [Stream(names, units, rate, runs)], events, stated_uv_per_unit, warnings)
 
 

@@ -16,7 +16,7 @@ from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Floats, Recording
 from brainswitch.drivers.files.errors import damaged, library_reading
 from brainswitch.drivers.files.formats.neo_rawio import open_raw, raw_streams
-from brainswitch.drivers.files.formats.streams import Run, Stream, assemble
+from brainswitch.drivers.files.formats.streams import Stream, Stretch, assemble
 
 STRUCTURE = "structure.oebin"
 HEADER_BYTES = 1024
@@ -84,7 +84,7 @@ def _split_at_pauses(stream: Stream, stamps: list[int]) -> Stream:
 
     resumed = np.flatnonzero(np.diff(stamps) != RECORD_SAMPLES) + 1
     runs = [
-        Run(stamps[first] / stream.rate, (end - first) * RECORD_SAMPLES, partial(read, stamps[first] - stamps[0]))
+        Stretch(stamps[first] / stream.rate, (end - first) * RECORD_SAMPLES, partial(read, stamps[first] - stamps[0]))
         for first, end in pairwise([0, *resumed.tolist(), len(stamps)])
     ]
     return replace(stream, runs=runs)

@@ -18,7 +18,7 @@ SPAN_SLACK_S = 1.0  # channels that are sampled in turn start and end a little a
 
 
 @dataclass(frozen=True)
-class Run:
+class Stretch:
     """Samples taken without a pause."""
 
     start_s: float
@@ -33,7 +33,7 @@ class Stream:
     names: list[str]
     units: list[str]
     rate: float
-    runs: list[Run]
+    runs: list[Stretch]
 
     @property
     def span_s(self) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from brainswitch.core.extras import require
 from brainswitch.core.recording import Event, Recording, numbered_channels
 from brainswitch.drivers.files.channels import listed
 from brainswitch.drivers.files.errors import damaged, library_reading
-from brainswitch.drivers.files.formats.streams import Run, Stream, assemble
+from brainswitch.drivers.files.formats.streams import Stream, Stretch, assemble
 
 MAGIC = b"XDF:"
 RATE_TOLERANCE = 0.01
@@ -36,7 +36,7 @@ def read_xdf(path: Path, stated_uv_per_unit: float | None) -> Recording:
         events = [event for stream in streams if _is_markers(stream) for event in _events(stream, eeg, warnings)]
         values = eeg["time_series"]
         names, units = _channels(eeg["info"], values.shape[1])
-    run = Run(0.0, len(values), lambda start, stop: values[start:stop].astype(np.float64))
+    run = Stretch(0.0, len(values), lambda start, stop: values[start:stop].astype(np.float64))
     return assemble(path, [Stream(names, units, _rate(eeg), [run])], events, stated_uv_per_unit, warnings)
 
 

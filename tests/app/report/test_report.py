@@ -16,7 +16,7 @@ from brainswitch.core.replay import Outcome
 from brainswitch.drivers.files import SessionWriter
 from brainswitch.report import plots
 from brainswitch.report.excerpts import map_events, sample_quality
-from brainswitch.report.run import Run
+from brainswitch.report.run import DetectorReplay
 from tests.app.rigs import cli
 from tests.models import random_model
 
@@ -120,7 +120,7 @@ def test_the_trace_of_a_day_stays_small():
     day_s, hop_s = 86_400, 0.04
     recording = bs.Recording(RATE_HZ, ["1"], day_s * RATE_HZ, read=None)
     times_s, scores = list(range(0, day_s, 3)), np.random.default_rng(0).random(round(day_s / hop_s), np.float32)
-    run = Run(recording, Switch("a", 1, 1, 1), Outcome("a", times_s, times_s, None), scores, hop_s)
+    run = DetectorReplay(recording, Switch("a", 1, 1, 1), Outcome("a", times_s, times_s, None), scores, hop_s)
     assert len(plots.svg(lambda figure: plots.score_trace(figure, run))) < 1_000_000
 
 

@@ -62,7 +62,7 @@ def test_requests_match_the_worked_examples():
 
 
 def test_24_bit_data_matches_the_worked_example_and_an_overflow_holds_the_last_value():
-    decoder = protocol.Decoder(BLUETOOTH)
+    decoder = protocol.SampleDecoder(BLUETOOTH)
     example = bytes.fromhex("AAAA 0401 E80300 18FCFF 01 02 6D36")
     counts, counters, digital = decoder.decode(protocol.framer(decoder.format).feed(example)[0])
     assert (counts.tolist(), counters.tolist(), digital.tolist()) == ([[1000, -1000]], [2], [0b10])
@@ -75,7 +75,7 @@ def test_the_parser_decodes_the_real_capture(capture, chunk):
     id_blocks = [block for block in protocol.framer().feed(capture[:1202])[1] if block[3] == Type.ID]
     identity = protocol.parse_id(b"".join(block[8:-2] for block in id_blocks))
     assert (identity.name, identity.serial_number, len(identity.channels)) == ("Porti7-24e4b4at", 207090008, 34)
-    decoder = protocol.Decoder(identity.channels)
+    decoder = protocol.SampleDecoder(identity.channels)
     framer = protocol.framer(decoder.format)
     decoder.saw_step = 2
     reads = [framer.feed(capture[at : at + chunk])[0] for at in range(0, len(capture), chunk)]

@@ -17,7 +17,7 @@ from brainswitch.drivers.files.formats.micromed import read_micromed
 from brainswitch.drivers.files.formats.nwb import read_nwb
 from brainswitch.drivers.files.formats.openephys import RECORD, read_openephys
 from brainswitch.drivers.files.formats.spike2 import read_spike2
-from brainswitch.drivers.files.formats.streams import Run, Stream, assemble
+from brainswitch.drivers.files.formats.streams import Stream, Stretch, assemble
 from brainswitch.drivers.files.formats.xdf import read_xdf
 
 SAMPLES = {
@@ -72,7 +72,7 @@ def test_a_cut_or_garbage_file_is_refused(name, kept, copied):
 
 
 def ramp(start_s, samples):
-    return Run(start_s, samples, lambda start, stop: np.arange(1.0, samples + 1)[start:stop, None])
+    return Stretch(start_s, samples, lambda start, stop: np.arange(1.0, samples + 1)[start:stop, None])
 
 
 def test_slower_streams_and_pauses_hold_their_last_value(tmp_path):

@@ -9,7 +9,7 @@ from typing import Any
 LENGTH = struct.Struct("<I")
 
 
-class Channel:
+class MessagePipe:
     """Never waits. Raises OSError once the other end has gone."""
 
     def __init__(self, connection: socket.socket) -> None:

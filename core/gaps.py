@@ -1,0 +1,40 @@
+"""The one rule for when lost samples spoil a decoder's window."""
+
+from collections import deque
+from typing import Literal
+
+BRIDGED_GAP_S = 0.02  # Holding the last value for this long hardly disturbs the bands.
+MAX_LOST_SHARE = 0.1  # Of one window. An ordinary radio link loses under 1%.
+
+Damage = Literal["gap", "heavy-loss"]
+
+
+class GapRule:
+    """Judges a stream's gaps, in order. A short gap is bridged, unless short gaps fill too much of a window."""
+
+    def __init__(self, rate_hz: float, window_samples: int) -> None:
+        self._window_samples = window_samples
+        self._bridged_samples = BRIDGED_GAP_S * rate_hz
+        self._most_lost_samples = max(MAX_LOST_SHARE * window_samples, self._bridged_samples)
+        self._gap = range(0)  # the newest, which may still be growing
+        self._bridged: deque[range] = deque()  # earlier short gaps that reach into the window
+        self.lost_share = 0.0  # of the window that ends with the newest gap
+
+    def judge(self, start: int, stop: int) -> Damage | None:
+        """Take the samples from `start` up to `stop` as lost. A gap may come in several pieces.
+
+        If there is damage, no result can be trusted until a whole window has followed `stop`.
+        """
+        if start == self._gap.stop:
+            start = self._gap.start
+        elif len(self._gap) <= self._bridged_samples:
+            self._bridged.append(self._gap)
+        self._gap = range(start, stop)
+        first = stop - self._window_samples
+        while self._bridged and self._bridged[0].stop <= first:
+            self._bridged.popleft()
+        lost_samples = sum(gap.stop - max(gap.start, first) for gap in (*self._bridged, self._gap))
+        self.lost_share = lost_samples / self._window_samples
+        if len(self._gap) > self._bridged_samples:
+            return "gap"
+        return "heavy-loss" if lost_samples > self._most_lost_samples else None

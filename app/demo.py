@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -20,8 +20,9 @@ from brainswitch.hil.stage import Stage
 from brainswitch.hil.world import World
 from brainswitch.report import plots
 from brainswitch.report.run import run_model
+from brainswitch.session.parts import MakeObserver
 from brainswitch.session.plan import Plan
-from brainswitch.session.runner import Attach, run_session
+from brainswitch.session.runner import run_session
 from brainswitch.session.summary import Summary
 
 TRAINING_S, CLOSED_LOOP_S = 720, 300
@@ -41,8 +42,8 @@ class Demo:
     plot: Path
 
 
-def run_demo(folder: Path | None, force: bool, progress: Progress, console: Attach | None = None) -> Demo:
-    """With a `console`, the closed loop keeps to real time, and may be stopped early."""
+def run_demo(folder: Path | None, force: bool, progress: Progress, console: Sequence[MakeObserver] = ()) -> Demo:
+    """With the `console`'s observer, the closed loop keeps to real time, and may be stopped early."""
     folder = folder or unused_folder()
     training_folder, loop_folder = folder / "training", folder / "closed-loop"
     model_path, plot_path = folder / "rat.model", folder / "closed-loop.png"
@@ -72,12 +73,14 @@ def run_demo(folder: Path | None, force: bool, progress: Progress, console: Atta
     return Demo(folder, training, model, closed_loop, stage.pellets - delivered_in_training, plot_path)
 
 
-def _simulate(plan: Plan, world: World, progress: Callable[[float], None], console: Attach | None = None) -> Summary:
+def _simulate(
+    plan: Plan, world: World, progress: Callable[[float], None], console: Sequence[MakeObserver] = ()
+) -> Summary:
     assert plan.seconds
     report_over(world, plan.seconds, progress)
     if console:
         keep_pace(world)
-    summary = run_session(plan, world, attach=console)
+    summary = run_session(plan, world, observers=console)
     if summary.error or summary.duration_s < (LEAST_WATCHED_S if console else plan.seconds):
         raise RigError(summary.error or f"The demo was stopped. What it had recorded is in {plan.folder}.")
     world.run_for(LAST_PELLET_S)

@@ -16,7 +16,16 @@ class Clock(Protocol):
 
 
 class SystemClock:
-    now_s = staticmethod(time.perf_counter)
+    """Starts level with time.perf_counter, but keeps counting while the computer sleeps.
+
+    Otherwise a press that was made during a laptop's sleep would look fresh on waking.
+    """
+
+    def __init__(self) -> None:
+        self._slept_s = posix.uptime_s() - time.perf_counter()
+
+    def now_s(self) -> float:
+        return posix.uptime_s() - self._slept_s
 
     def wait(self, readable: Sequence[int], timeout_s: float) -> None:
         if readable:

@@ -18,7 +18,6 @@ class GapRule:
         self._most_lost_samples = max(MAX_LOST_SHARE * window_samples, self._bridged_samples)
         self._gap = range(0)  # the newest, which may still be growing
         self._bridged: deque[range] = deque()  # earlier short gaps that reach into the window
-        self.lost_share = 0.0  # of the window that ends with the newest gap
 
     def judge(self, start: int, stop: int) -> Damage | None:
         """Take the samples from `start` up to `stop` as lost. A gap may come in several pieces.
@@ -27,14 +26,19 @@ class GapRule:
         """
         if start == self._gap.stop:
             start = self._gap.start
-        elif len(self._gap) <= self._bridged_samples:
+        elif 0 < len(self._gap) <= self._bridged_samples:
             self._bridged.append(self._gap)
         self._gap = range(start, stop)
         first = stop - self._window_samples
         while self._bridged and self._bridged[0].stop <= first:
             self._bridged.popleft()
         lost_samples = sum(gap.stop - max(gap.start, first) for gap in (*self._bridged, self._gap))
-        self.lost_share = lost_samples / self._window_samples
         if len(self._gap) > self._bridged_samples:
             return "gap"
         return "heavy-loss" if lost_samples > self._most_lost_samples else None
+
+    @property
+    def lost_share(self) -> float:
+        """After heavy loss: the share of the samples that have been lost since the window's first gap."""
+        first, *later = *self._bridged, self._gap
+        return sum(map(len, later)) / (self._gap.stop - first.stop)

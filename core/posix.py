@@ -4,10 +4,12 @@ import ctypes
 import errno
 import multiprocessing
 import os
+import secrets
 import select
 import signal
 import socket
 import sys
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from multiprocessing.context import SpawnContext
@@ -17,8 +19,9 @@ from typing import cast
 
 Undo = Callable[[], object]
 
-HAS_PTYS = HAS_SIGNALS = sys.platform != "win32"
+HAS_SIGNALS = sys.platform != "win32"
 IS_LINUX = sys.platform == "linux"
+HAS_PTYS = IS_LINUX  # macOS has ptys, but no way to name one that dies with its process. See `alias_port`.
 MCL_CURRENT, MCL_ONFAULT = 1, 4  # not MCL_FUTURE, under which an allocation past the limit would fail
 
 # Those of them that this system has. Ctrl-Z is one, since a process suspended in mid-pulse would leave the valve open.
@@ -45,6 +48,21 @@ else:
 def readable(filenos: Sequence[int], timeout_s: float) -> list[int]:
     """Windows takes only sockets, and at least one. Nothing else has a descriptor there."""
     return select.select(filenos, (), (), timeout_s)[0]
+
+
+# Seconds from an origin that all processes share. Unlike Python's monotonic clocks on Linux and macOS, it keeps
+# counting while the computer sleeps.
+if sys.platform == "linux":
+    uptime_s = partial(time.clock_gettime, time.CLOCK_BOOTTIME)
+elif sys.platform == "darwin":
+    uptime_s = partial(time.clock_gettime, time.CLOCK_MONOTONIC_RAW)
+else:
+    uptime_s = time.perf_counter
+
+
+def is_live_terminal(fileno: int) -> bool:
+    """False once a serial port has been unplugged, and for anything that is no serial port."""
+    return sys.platform != "win32" and os.isatty(fileno)
 
 
 def has_finished_connecting(connection: socket.socket) -> bool:
@@ -130,19 +148,32 @@ def pin_to_cpu(cpu: int) -> Undo:
 # For the simulator, which looks at the flags above first: it takes a socket for a pty, and refuses a fault.
 
 
-def open_pty(name: Path) -> tuple[int, int]:
-    """The device's end, which never blocks, and the host's end, which is raw and goes by `name`."""
+def open_pty() -> tuple[int, int, str]:
+    """The device's end, which never blocks; the host's end, which is raw; and the path of the host's end."""
     if sys.platform != "win32":
         device_end, host_end = os.openpty()
         tty.setraw(host_end)
         os.set_blocking(device_end, False)
-        alias_port(name, os.ttyname(host_end))
-        return device_end, host_end
+        return device_end, host_end, os.ttyname(host_end)
     raise _missing()
 
 
-def alias_port(name: Path, port: str) -> None:
-    name.symlink_to(port)
+def alias_port(name: Path, port: str) -> Undo:
+    """Make `name` lead to `port` for as long as this process lives.
+
+    A plain link would outlast kill -9, and lead to whichever program gets that pty next. So the link goes through
+    this process's descriptor for the folder, and then through a random name that no other folder holds.
+    """
+    folder, inner = os.open(name.parent, os.O_RDONLY), name.with_name(f".{secrets.token_hex(8)}")
+    inner.symlink_to(port)
+    name.symlink_to(Path("/proc/self").resolve() / "fd" / str(folder) / inner.name)
+
+    def remove() -> None:
+        name.unlink()
+        inner.unlink()
+        os.close(folder)
+
+    return remove
 
 
 def hold_port(port: str) -> Undo:

@@ -11,19 +11,21 @@ from brainswitch.core.errors import Fault, InputError
 from brainswitch.drivers.amplifiers.base import Amplifier, EndOfStreamError, StreamInfo
 from brainswitch.drivers.clock_fit import ClockFit
 from brainswitch.drivers.clumps import ClumpWatch
+from brainswitch.drivers.device import AmplifierIdleError
 from brainswitch.drivers.timeline import Block, FrameRun, GapFiller, Sequencer
 
 __all__ = ["Acquisition", "Block"]
 
 STALL_S = 0.75  # some USB drivers hold data back for 0.5 s
-START_GRACE_S = 1.0  # more for the first frame
-LATE_S = 0.25  # without a counter, a shorter loss cannot be told from jitter
-SETTLE_S = 0.25  # late frames are watched for this long at a time,
-CATCH_UP_S = 0.025  # and are a backlog while each spell gains this much,
-MAX_HOLD_S = 2.0  # but are not held for longer than this
-FUTURE_S = 10.0  # a counter that jumps this far ahead of the clock has restarted
-FAULT_EVERY_S = 1.0  # for each kind
-_FILLED = "The last value stands in for them. Check the link, and the load on this computer."
+START_GRACE_S = 1.0  # The first frame may take this much longer.
+RESTART_AFTER_S = 2.5  # of a stall. Restarting sooner would throw away backlogs that were about to arrive.
+LATE_S = 0.25  # Without a counter, a shorter loss cannot be told from jitter.
+# Late frames are held and watched, SETTLE_S at a time. If each spell gains CATCH_UP_S on the clock, they are a backlog.
+SETTLE_S, CATCH_UP_S, MAX_HOLD_S = 0.25, 0.025, 2.0
+FUTURE_S = 10.0  # A counter that jumps this far ahead of the clock has restarted.
+FAULT_EVERY_S = 1.0  # for each kind of fault
+_CHECK_LINK = "Check the link, and that no other program shares the port."
+_FILLED = f"The last value stands in for them. {_CHECK_LINK}"
 
 
 @dataclass
@@ -52,7 +54,7 @@ class Acquisition:
         self._received = 0  # the index after the newest frame, held and queued ones included
         self._hold: _Hold | None = None
         self._count_broken = False  # the counter does not link the next frame to the last
-        self._stall_at_s = math.inf
+        self._stall_at_s = self._restart_at_s = math.inf
         self._next_fault_s: dict[str, float] = {}
         self._unreported: Counter[str] = Counter()
 
@@ -85,7 +87,7 @@ class Acquisition:
         self.amplifier.start()
         self._skipped_bytes = self.amplifier.skipped_bytes
         self._heard_s = self.clock.now_s()
-        self._stall_at_s = self._heard_s + STALL_S + START_GRACE_S
+        self._stall_at_s, self._restart_at_s = self._heard_s + STALL_S + START_GRACE_S, math.inf
 
     def reopen(self) -> None:
         """One attempt, after a LinkLostError. Raises InputError or LinkLostError, and may be tried again."""
@@ -129,6 +131,12 @@ class Acquisition:
         """By the host's clock. Nominal for the first few seconds, and never more than 5% from it."""
         return self.info.rate_hz * (1 + self.clock_fit.drift_ppm / 1e6)
 
+    def arrival_s(self, sample: int) -> float:
+        """When, on the host's clock, the sample would arrive over the link at its best."""
+        if not self.clock_fit.anchored:
+            return self.clock.now_s()
+        return self.clock_fit.to_host_s(sample / self._samples_per_s)
+
     def sample_at(self, time_s: float) -> int:
         """The sample taken at that time on the host's clock. It may not have arrived yet."""
         if not self.clock_fit.anchored:
@@ -136,20 +144,16 @@ class Acquisition:
         return max(0, round(self.clock_fit.to_device_s(time_s + self.info.least_delay_s) * self._samples_per_s))
 
     def age_s(self, sample: int) -> float:
-        """How long ago the sample would have arrived over the link at its best."""
-        if not self.clock_fit.anchored:
-            return 0.0
-        return self.clock.now_s() - self.clock_fit.to_host_s(sample / self._samples_per_s)
+        return self.clock.now_s() - self.arrival_s(sample)
 
     def poll(self) -> list[Block | Fault]:
         """The news, without waiting. Raises LinkLostError and EndOfStreamError."""
         try:
             frames = self.amplifier.read()
         except EndOfStreamError:
-            self._release()
-            if not self._filler.queue:
-                raise
-            return self._filler.take()
+            if news := self.drain():
+                return news
+            raise
         now_s = self.clock.now_s()
         if frames and (runs := self._sequencer.feed(frames)):
             self._receive(runs, now_s)
@@ -157,11 +161,16 @@ class Acquisition:
             self._stall(now_s)
         return self._filler.take()
 
+    def drain(self) -> list[Block | Fault]:
+        """At the stream's end: the next of the frames that are still held back. Empty once there are none."""
+        self._release()
+        return self._filler.take()
+
     def _receive(self, runs: list[FrameRun], now_s: float) -> None:
         after_silence = now_s - self._heard_s > self._late_s
         if complaint := self._clumps.complaint(self._heard_s, now_s):
             self._report("usb-burst", complaint)
-        self._heard_s, self._stall_at_s = now_s, now_s + STALL_S
+        self._heard_s, self._stall_at_s, self._restart_at_s = now_s, now_s + STALL_S, math.inf
         self._report_discards(runs)
         for run in runs:
             if run.gap and run.gap / self._samples_per_s > self.age_s(self._received) + FUTURE_S:
@@ -228,17 +237,24 @@ class Acquisition:
             if self.info.frame_bytes:
                 runs[0].gap = math.ceil(skipped / self.info.frame_bytes)
             if not any(run.gap for run in runs):
-                self._report("byte-corrupt", f"Skipped {skipped} stray bytes between frames. Check the link.")
+                self._report("byte-corrupt", f"Skipped {skipped} stray bytes between frames. {_CHECK_LINK}")
 
     def _stall(self, now_s: float) -> None:
         if self._hold and not self._hold.timely_s:
             self._count_broken = True  # the outage is still to be sized
         self._release()
-        self._stall_at_s = now_s + STALL_S
-        if self.stalled:
-            return
-        self.stalled = True
         silence = f"No samples from {self.info.device} for {now_s - self._heard_s:.1f} s"
+        if now_s >= self._restart_at_s:
+            self._restart_at_s = math.inf
+            if not self.amplifier.restart_in_place():
+                raise AmplifierIdleError(f"{silence}. It may have lost power, so it is being set up again.")
+        self._restart_at_s = min(self._restart_at_s, now_s + RESTART_AFTER_S)
+        self._stall_at_s = min(now_s + STALL_S, self._restart_at_s)
+        if not self.stalled:
+            self.stalled = True
+            self._report_stall(silence)
+
+    def _report_stall(self, silence: str) -> None:
         if skipped := self.amplifier.skipped_bytes - self._skipped_bytes:
             self._report(
                 "stall",
@@ -246,7 +262,9 @@ class Acquisition:
                 "the baud rate, that no other program reads the port, and that nobody changed the device's settings.",
             )
         else:
-            self._report("stall", f"{silence}. Check its power and its link.")
+            self._report(
+                "stall", f"{silence}. Check its power and its link, and that no other program shares the port."
+            )
 
     def _report(self, kind: str, message: str) -> None:
         now_s = self.clock.now_s()

@@ -20,6 +20,20 @@ class Settings(BaseModel):
 class LinkLostError(RigError):
     """An open device went away. It may come back."""
 
+    fault_id = "unplug"  # what the session records it as
+
+
+class PortSharedError(LinkLostError):
+    fault_id = "port-busy"
+
+
+class AmplifierIdleError(LinkLostError):
+    fault_id = "amplifier-restart"
+
+
+class BoardSilentError(LinkLostError):
+    fault_id = "board-silent"
+
 
 SettingsT = TypeVar("SettingsT", bound=Settings)
 

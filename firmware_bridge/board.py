@@ -17,7 +17,6 @@ from brainswitch.firmware_bridge.settings import FirmwareSettings
 
 FRESH_S = 0.15  # a pulse is asked for again for no longer than this
 DOUBT_S = 0.35  # of silence, after which no pulse is asked for
-SILENCE_S = 3.0  # outlasts a boot loader
 
 _NAMES: dict[int, EventName] = {
     EventKind.PRESS: "press",
@@ -30,6 +29,7 @@ _NAMES: dict[int, EventName] = {
 
 class FirmwareBoard(Board[FirmwareSettings]):
     settings_type = FirmwareSettings
+    answers_every_s = HEARTBEAT_S
 
     def __init__(self, settings: FirmwareSettings, clock: Clock, limits: RewardLimits) -> None:
         super().__init__(settings, clock, limits)
@@ -43,8 +43,8 @@ class FirmwareBoard(Board[FirmwareSettings]):
         self._jammed: set[int] = set()
 
         self._configured = self._armed = self._resuming = False
-        self._heard_s = self._polled_s = self._rested_at_s = -math.inf
-        self._silent_s = 0.0
+        self._heard_s = self._rested_at_s = -math.inf
+        self._has_seen_pedals = False
         self._stuck_at_s: dict[int, float] = {}  # for each pedal that is down
         self._news: list[BoardEvent | Fault] = []
 
@@ -60,7 +60,6 @@ class FirmwareBoard(Board[FirmwareSettings]):
                 if status.result != Result.DONE:
                     raise InputError(self._refusal(status))
                 self._news += [*self._take_status(status), *self._take_success(status)]
-        self._polled_s = self.clock.now_s()
         return BoardInfo(
             device=f"brainswitch firmware on {identity.name}",
             pedals=len(self.settings.pedal_pin),
@@ -87,6 +86,9 @@ class FirmwareBoard(Board[FirmwareSettings]):
         in_touch = self._rested_at_s <= self.clock.now_s() < self._heard_s + DOUBT_S
         return self._armed and in_touch and not self._link.busy and dispenser not in self._jammed
 
+    def jammed(self, dispenser: int) -> bool:
+        return dispenser in self._jammed
+
     def pulse(self, dispenser: int) -> None:
         self._spent += 1
         self._link.send(Type.PULSE, bytes([dispenser]), min(FRESH_S, self.limits.max_delay_s))
@@ -95,10 +97,6 @@ class FirmwareBoard(Board[FirmwareSettings]):
         self._resuming = True
 
     def poll(self) -> list[BoardEvent | Fault]:
-        # Time in which this computer hung, and so asked nothing, is no silence of the board's.
-        now_s = self.clock.now_s()
-        self._silent_s += min(now_s - self._polled_s, 2 * HEARTBEAT_S)
-        self._polled_s = now_s
         for news in self._link.poll():
             match news:
                 case Status():
@@ -109,10 +107,6 @@ class FirmwareBoard(Board[FirmwareSettings]):
                     self._news += self._take_answer(news)
                 case EventsLost():
                     self._news.append(faults.events_lost(news.count))
-        if self._silent_s > SILENCE_S:
-            raise LinkLostError(
-                f"The board on {self._link.name} has been silent for {SILENCE_S:g} s. Check its cable and its power."
-            )
         # Never while a pulse is pending, so that none can reach a board that was reset or armed again since.
         if not self._link.busy and (command := self._next_command()):
             self._link.send(*command)
@@ -123,7 +117,7 @@ class FirmwareBoard(Board[FirmwareSettings]):
         if self._configured and not status.configured:
             self._time.restart()
             yield faults.RESET
-        self._heard_s, self._silent_s = self.clock.now_s(), 0.0
+        self._heard_s, self.answers = self.clock.now_s(), self.answers + 1
         self._time.observe(status.time_us, self._heard_s)
         self._configured = status.configured and status.session == self._session
         self._armed = self._configured and status.armed
@@ -157,10 +151,12 @@ class FirmwareBoard(Board[FirmwareSettings]):
             stamp = self._time.stamp(event.time_us)
             yield BoardEvent(_NAMES[event.kind], event.line, self._time.fit.to_host_s(stamp.board_s), stamp)
 
-    def _take_answer(self, answer: Answer) -> Iterator[Fault]:
+    def _take_answer(self, answer: Answer) -> Iterator[BoardEvent | Fault]:
         status = answer.status
         if status and status.result == Result.DONE:
             yield from self._take_success(status)
+            if answer.command.type == Type.PULSE:
+                yield BoardEvent("pulsed", answer.command.body[0], self._heard_s)
         elif answer.command.type != Type.PULSE:
             if status and status.result != Result.UNCONFIGURED:
                 raise LinkLostError(self._refusal(status))
@@ -173,7 +169,8 @@ class FirmwareBoard(Board[FirmwareSettings]):
     def _take_success(self, status: Status) -> Iterator[Fault]:
         if status.command == Type.RESUME:
             self._resuming, self._jammed = False, set()
-        if status.command == Type.CONFIGURE:
+        if status.command == Type.CONFIGURE and not self._has_seen_pedals:  # After a reset, it may just be a press.
+            self._has_seen_pedals = True
             yield from (self._stuck(pedal, "was already down") for pedal in status.pedals_down)
         if status.command in (Type.CONFIGURE, Type.PULSE) and status.spent:  # both start the board's interval
             rested_s = self._time.stamp(status.time_us).board_s + self.limits.min_interval_s

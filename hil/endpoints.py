@@ -99,13 +99,14 @@ class PtyEndpoint(Endpoint):
     def replug(self) -> None:
         self.unplug()
         # Holding the host's end open too keeps the port alive and raw between clients.
-        self._device_end, self._host_end = posix.open_pty(Path(self.port))
+        self._device_end, self._host_end, path = posix.open_pty()
+        self._remove_alias = posix.alias_port(Path(self.port), path)
         self._filenos = [self._device_end]
 
     def unplug(self) -> None:
         if self._filenos:
             self._filenos = []
-            Path(self.port).unlink()
+            self._remove_alias()
             os.close(self._device_end)
             os.close(self._host_end)
 

@@ -1,11 +1,16 @@
 """The computer that runs the product, as far as faults can reach it."""
 
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field
+from http.client import HTTPConnection
 from pathlib import Path
 from subprocess import Popen
+from urllib.parse import urlsplit
 
 from brainswitch.core.errors import InputError
+
+CLICK_TIMEOUT_S = 60  # The console's server may still be starting.
 
 
 @dataclass
@@ -19,12 +24,21 @@ class Host:
     told: list[str] = field(default_factory=list)  # what reached the operator
     display_faults: list[Callable[[], None]] = field(default_factory=list)  # each strikes one message
     running: Child | None = None
+    console_url: str | None = None
 
     @property
     def child(self) -> Child:
         if self.running is None:
             raise InputError("This fault strikes a process that the bench has started. Use `bench`, and give it at_s.")
         return self.running
+
+    def click(self, action: str) -> None:
+        if self.console_url is None:
+            raise InputError('"operator" needs a session in lock-step. Use `bench`, and give it at_s.')
+        address = urlsplit(self.console_url)
+        with closing(HTTPConnection(address.netloc, timeout=CLICK_TIMEOUT_S)) as connection:
+            connection.request("POST", f"{address.path}actions/{action}", "{}")
+            connection.getresponse().read()
 
     def show(self, message: str) -> None:
         if self.display_faults:

@@ -1,9 +1,10 @@
 """What can go wrong with any device's link. Each acts on an `Endpoint`, and so on bytes alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from random import Random
 
 from brainswitch.hil.endpoints import Endpoint, Tamper
+from brainswitch.hil.serial_urls.protocol_lines import Adapter
 from brainswitch.hil.world import World
 
 
@@ -19,6 +20,18 @@ def drop_bytes(link: Endpoint, random: Random, count: int = 1) -> None:
         if not left:
             link.outgoing.remove(drop)
         return kept
+
+    link.outgoing.append(drop)
+
+
+def drop_writes(link: Endpoint, pattern: Iterable[bool]) -> None:
+    """Each of the device's next writes vanishes if `pattern` says so, until the pattern ends."""
+    verdicts = iter(pattern)
+
+    def drop(data: bytes) -> bytes:
+        if (lost := next(verdicts, None)) is None:
+            link.outgoing.remove(drop)
+        return b"" if lost else data
 
     link.outgoing.append(drop)
 
@@ -77,7 +90,7 @@ def deliver_in_clumps(world: World, link: Endpoint, every_s: float, seconds: flo
     clump()
 
 
-def unplug(world: World, link: Endpoint, seconds: float) -> None:
+def unplug(world: World, link: Endpoint | Adapter, seconds: float) -> None:
     link.unplug()
     world.at(world.now_s() + seconds, link.replug)
 

@@ -1,11 +1,11 @@
 """A scenario: the rig to simulate, what goes wrong in it, and what must come of that."""
 
+from abc import abstractmethod
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from random import Random
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
-
-from brainswitch.hil.faults.base import Injection, ScenarioTable
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 FORMAT_VERSION = 1
 MAX_SECONDS = 3600
@@ -20,6 +20,28 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
 Span = Annotated[tuple[float, float], AfterValidator(_rising)]
 Bounds = Annotated[Span, BeforeValidator(lambda value: (value, value) if isinstance(value, int) else value)]
 BOUNDS = "A count, or [least, most]."
+
+
+class ScenarioTable(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class FaultTable(ScenarioTable):
+    """A [[fault]] table, as far as a scenario needs to know it. Faults subclass `Injection`, which knows the stage."""
+
+    id: ClassVar[str]
+
+    at_s: float | None = Field(None, ge=0, description="Seconds from the first sample. Leave out for before start-up.")
+
+    def strikes_host(self) -> bool:
+        """Whether it needs the product to be run by the bench, so that `simulate` cannot serve it."""
+        return False
+
+    def prepare(self, stage: Any) -> None:
+        """Whatever must be in place before the host starts."""
+
+    @abstractmethod
+    def inject(self, stage: Any, random: Random) -> None: ...
 
 
 class DeviceTable(ScenarioTable):
@@ -55,6 +77,9 @@ class ModelTable(ScenarioTable):
     lockout_s: float | None = Field(
         default=None, ge=0, le=60, description="In place of the model's own; an eager one has 1.5."
     )
+    label: str = Field(default="press", min_length=1, description="What an eager model's detector is called.")
+    threshold: float | None = Field(default=None, gt=-(2**15), lt=2**15, description="In place of the model's own.")
+    readjust_s: float | None = Field(default=None, gt=0, description="As --readjust.")
     training_s: float = Field(default=720, ge=60, le=MAX_SECONDS, description="How much to record for calibration.")
 
     @model_validator(mode="after")
@@ -89,6 +114,11 @@ class Expectations(ScenarioTable):
     error: str | None = Field(default=None, description="Text that the error must hold.")
     told: list[str] = Field(default=[], description="Texts that the operator must be shown.")
     not_told: list[str] = Field(default=[], description="Texts that the operator must not be shown.")
+    times_told: dict[str, Bounds] = Field(default={}, description=f"How many messages hold each text. {BOUNDS}")
+    details: dict[str, str] = Field(default={}, description="By label, text that the detail of some event must hold.")
+    summary: dict[str, str | Bounds] = Field(
+        default={}, description=f'By key of the stored summary, as in "refused_by.stale". A text, or: {BOUNDS}'
+    )
 
 
 class Scenario(ScenarioTable):
@@ -104,7 +134,7 @@ class Scenario(ScenarioTable):
     rig: dict[str, dict[str, Any]] = Field(
         default={}, description="Tables laid over the rig file, such as [rig.reward]."
     )
-    fault: list[Injection] = Field(default=[], description="Write each as a [[fault]] table.")
+    fault: list[FaultTable] = Field(default=[], description="Write each as a [[fault]] table.")
     expect: Expectations = Expectations()
 
     @model_validator(mode="after")

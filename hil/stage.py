@@ -9,10 +9,9 @@ from typing import Any, NamedTuple, Self
 
 from brainswitch.core.recording import Floats, Recording
 from brainswitch.hil.dispenser import Dispenser, Pulse
-from brainswitch.hil.faults.base import Injection
 from brainswitch.hil.host import Host
 from brainswitch.hil.parts import AMPLIFIERS, BOARDS, build, choose, make_subject
-from brainswitch.hil.scenario import Scenario
+from brainswitch.hil.scenario import FaultTable, Scenario
 from brainswitch.hil.world import World
 
 Distortion = Callable[[Floats, int], Floats]  # (microvolts, the subject's index of the first) -> microvolts
@@ -60,7 +59,7 @@ class Stage:
         """The amplifier's next sample starts signal time, and with it the timeline of faults."""
         self._begun = True
 
-    def inject(self, fault: Injection, random: Random) -> None:
+    def inject(self, fault: FaultTable, random: Random) -> None:
         self.injected.append(Injected(None if self.origin_s == math.inf else self.signal_s, fault.id))
         fault.inject(self, random)
 
@@ -104,7 +103,7 @@ class Stage:
                 if fault.at_s is not None:
                     self.world.at(self.origin_s + fault.at_s, partial(self.inject, fault, self._random(number)))
         start, microvolts = self.subject.taken_samples, self._take_clean(count)
-        for distort in tuple(self.distortions):  # one may remove itself
+        for distort in tuple(self.distortions):  # A copy, since one may remove itself.
             microvolts = distort(microvolts, start)
         for listen in self.listeners:
             listen(microvolts)

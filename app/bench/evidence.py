@@ -3,18 +3,19 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from brainswitch.core.model import Model
-from brainswitch.core.recording import Floats, Recording
+from brainswitch.core.recording import Event, Floats, Recording
 from brainswitch.core.replay import Replay, replay
 from brainswitch.drivers.boards.base import RewardLimits
-from brainswitch.drivers.files import read
+from brainswitch.drivers.files import read, read_session_events, read_session_metadata
 from brainswitch.hil.stage import Stage
 
-PAUSE_S = 0.05  # an amplifier that takes no sample for this long has been stopped
+PAUSE_S = 0.05  # An amplifier that takes no sample for this long has been stopped.
 
 
 @dataclass
@@ -77,6 +78,16 @@ class Evidence:
     @cached_property
     def replayed(self) -> Replay | None:
         return replay(self.model, self.recording) if self.model and self.host.started else None
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """As stored. Empty if the session never finished."""
+        return dict(read_session_metadata(self.folder).get("summary", {})) if self.host.started else {}
+
+    @cached_property
+    def logged(self) -> list[Event]:
+        """Every row of events.tsv, also any that lies outside the signal."""
+        return read_session_events(self.folder, []) if self.host.started else []
 
     @property
     def fault_ids(self) -> set[str]:

@@ -7,15 +7,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from brainswitch.bench.evidence import Evidence
-from brainswitch.bench.models import PRESS_LABEL
+from brainswitch.core.pedals import PRESS_LABEL
 from brainswitch.core.recording import Floats
-from brainswitch.drivers.files.session.reader import read_session_metadata
 
 MATCHED_SAMPLES = 16  # enough to find a stretch of noise in what was sent
 
 
 def expectations_are_met(evidence: Evidence) -> Iterator[str]:
-    for check in _ending, _reports, _counts, _timing, _measures, _indices:
+    for check in _ending, _reports, _counts, _timing, _measures, _stored_summary, _indices:
         yield from check(evidence)
 
 
@@ -31,6 +30,8 @@ def _ending(evidence: Evidence) -> Iterator[str]:
     for text in expect.not_told:
         if any(text in message for message in host.told):
             yield f'The operator was told "{text}".'
+    for text, bounds in expect.times_told.items():
+        yield from _within(f'messages with "{text}"', sum(text in message for message in host.told), bounds)
 
 
 def _reports(evidence: Evidence) -> Iterator[str]:
@@ -52,6 +53,9 @@ def _counts(evidence: Evidence) -> Iterator[str]:
     yield from _within("lost samples", int(evidence.in_gap.sum()), expect.lost_samples)
     for label, bounds in expect.events.items():
         yield from _within(f'"{label}" events', events[label], bounds)
+    for label, text in expect.details.items():
+        if not any(event.label == label and text in event.detail for event in evidence.recording.events):
+            yield f'No "{label}" event says "{text}".'
 
 
 def _timing(evidence: Evidence) -> Iterator[str]:
@@ -72,9 +76,27 @@ def _measures(evidence: Evidence) -> Iterator[str]:
     if (span := expect.recorded_s) and not span[0] <= evidence.recording.duration_s <= span[1]:
         yield f"The recording lasts {evidence.recording.duration_s:.2f} s, not {span[0]:g} to {span[1]:g} s."
     if span := expect.measured_rate_hz:
-        rate_hz = read_session_metadata(evidence.folder).get("summary", {}).get("measured_rate_hz", 0)
+        rate_hz = evidence.summary.get("measured_rate_hz", 0)
         if not span[0] <= rate_hz <= span[1]:
             yield f"The measured rate was {rate_hz:.3f} Hz, not {span[0]:g} to {span[1]:g} Hz."
+
+
+def _stored_summary(evidence: Evidence) -> Iterator[str]:
+    for path, expected in evidence.stage.scenario.expect.summary.items():
+        value = _look_up(evidence.summary, path.split("."))
+        if isinstance(expected, str):
+            if value != expected:
+                yield f'The summary has {path} = {value!r}, not "{expected}".'
+        elif not (isinstance(value, int | float) and expected[0] <= value <= expected[1]):
+            yield f"The summary has {path} = {value!r}, not {expected[0]:g} to {expected[1]:g}."
+
+
+def _look_up(stored: object, keys: list[str]) -> object:
+    """A list stands for its length, unless a number picks one of its items. None if there is no such entry."""
+    for key in keys:
+        entries = {str(n): item for n, item in enumerate(stored)} if isinstance(stored, list) else stored
+        stored = entries.get(key) if isinstance(entries, dict) else None
+    return len(stored) if isinstance(stored, list) else stored
 
 
 def _indices(evidence: Evidence) -> Iterator[str]:

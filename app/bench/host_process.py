@@ -8,7 +8,7 @@ from pathlib import Path
 
 from brainswitch.bench.evidence import HostReport
 from brainswitch.core.errors import BrainswitchError
-from brainswitch.hil.faults.host import ProcessFault
+from brainswitch.hil.faults.host import Kill9, ProcessFault
 from brainswitch.hil.host import Child
 from brainswitch.hil.scenario import Scenario
 from brainswitch.hil.stage import Stage
@@ -37,7 +37,11 @@ def run_in_a_process(plan: Plan, stage: Stage) -> HostReport:
         status, told = _run(plan, stage, Path(scratch))
         error = next((line for line in told if line.startswith("Error: ")), "")
         if status < 0:
-            told.append(_start_again(replace(plan, folder=Path(scratch, "next"), seconds=RESTART_S), stage))
+            resume_s = next((each.resume_s for each in stage.scenario.fault if isinstance(each, Kill9)), None)
+            resume, seconds = (plan.folder, resume_s) if resume_s else (None, RESTART_S)
+            with tempfile.TemporaryDirectory(dir=plan.folder.parent) as beside:
+                again = replace(plan, folder=Path(beside), seconds=seconds, resume=resume, readjust_s=None)
+                told += _start_again(again, stage)
     return HostReport(status, error, told, started=plan.folder.exists())
 
 
@@ -65,14 +69,17 @@ def _arguments(plan: Plan, scratch: Path) -> list[str]:
     if plan.model is None:
         return ["record", str(rig), *options]
     model.write_bytes(plan.model.to_bytes())
-    return ["run", str(rig), str(model), *options, *(["--open-loop"] if plan.open_loop else [])]
+    options += ["--open-loop"] if plan.open_loop else []
+    options += ["--readjust", str(plan.readjust_s)] if plan.readjust_s else []
+    return ["run", str(rig), str(model), *options]
 
 
-def _start_again(plan: Plan, stage: Stage) -> str:
+def _start_again(plan: Plan, stage: Stage) -> list[str]:
     """On the devices as the dead process left them, once any pulse of its making has had time to end."""
     stage.world.run_for(plan.rig.limits.pulse_ms / 1000)
+    told: list[str] = []
     try:
-        error = run_session(plan, stage.world).error
+        error = run_session(plan, stage.world, told.append).error
     except BrainswitchError as refusal:
         error = str(refusal)
-    return f"The next session failed. {error}" if error else "The next session ran."
+    return [*told, f"The next session failed. {error}" if error else "The next session ran."]

@@ -10,10 +10,11 @@ from brainswitch.bench.evidence import Evidence
 
 # A sample's index gives its time only as well as the amplifier's crystal, and the estimate of a long gap, allow.
 INDEX_SLACK_S, CLOCK_ERROR = 0.1, 1e-3
-LONGEST_BRIDGED_GAP_S = 0.02
+# The judge keeps its own copy of these two, so that it notices if the product's change.
+LONGEST_BRIDGED_GAP_S, MOST_FILLER = 0.02, 0.1
 
 
-class Cause(NamedTuple):
+class Occasion(NamedTuple):
     time_s: float
     slack_s: float
     label: str = ""
@@ -23,7 +24,9 @@ class Cause(NamedTuple):
 def every_pulse_has_a_cause(evidence: Evidence) -> Iterator[str]:
     """A press that really happened, or a detection on good signal. Each is fresh, and pays once."""
     closed = evidence.stage.scenario.stage == "closed loop"
-    causes = _detections(evidence) if closed else [Cause(time_s, 0) for time_s in evidence.tape.presses_s]
+    causes = _detections(evidence) if closed else [Occasion(time_s, 0) for time_s in evidence.tape.presses_s]
+    if evidence.stage.scenario.io.driver.lower() == "modem-lines":  # Opening its port makes a pulse of no length.
+        causes += [Occasion(start_s, 0) for start_s, end_s in evidence.stage.pulses if start_s == end_s]
     paid_s: dict[str, float] = {}
     for start_s, _ in evidence.stage.pulses:
         oldest_s, newest_s = start_s - evidence.limits.max_delay_s - evidence.jitter_s, start_s + evidence.jitter_s
@@ -52,6 +55,27 @@ def no_limit_is_passed(evidence: Evidence) -> Iterator[str]:
             yield f"Pulses came at {earlier_s:.3f} and {later_s:.3f} s; min_interval_s is {limits.min_interval_s:g}."
 
 
+def the_log_is_true(evidence: Evidence) -> Iterator[str]:
+    """Every logged reward is a pulse on the wire, or is marked unconfirmed. A session that finished logs every
+    pulse, and keeps each event within its signal.
+    """
+    unconfirmed_s = [event.onset_s for event in evidence.logged if event.label == "unconfirmed"]
+    rewards_s = [event.onset_s for event in evidence.logged if event.label == "reward"]
+    pulses_s = [max(pulse.start_s, 0) for pulse in evidence.stage.pulses]
+    for reward_s in sorted(rewards_s, key=unconfirmed_s.__contains__):  # Confirmed ones get the first pick.
+        slack_s = INDEX_SLACK_S + CLOCK_ERROR * reward_s
+        near_s = [each for each in pulses_s if -slack_s <= each - reward_s <= evidence.limits.max_delay_s + slack_s]
+        if near_s:
+            pulses_s.remove(near_s[0])
+        elif reward_s not in unconfirmed_s:
+            yield f"The reward at {reward_s:.3f} s was no pulse on the wire, and is not marked unconfirmed."
+    if evidence.summary.get("samples") == evidence.recording.samples > 0:  # Otherwise the host or its disk died.
+        yield from (f"The pulse at {start_s:.3f} s is not in the log." for start_s in pulses_s)
+        for event in evidence.logged:
+            if event.onset_s >= evidence.recording.duration_s:
+                yield f'The "{event.label}" event at {event.onset_s:.3f} s lies past the end of the signal.'
+
+
 def the_recording_replays(evidence: Evidence) -> Iterator[str]:
     recording, replayed, live_sha256 = evidence.recording, evidence.replayed, evidence.host.score_sha256
     if replayed is None:
@@ -66,7 +90,7 @@ def the_recording_replays(evidence: Evidence) -> Iterator[str]:
         yield "A replay gives other scores than the live run."
 
 
-def _detections(evidence: Evidence) -> list[Cause]:
+def _detections(evidence: Evidence) -> list[Occasion]:
     model, replayed = evidence.model, evidence.replayed
     if not (model and replayed):
         return []
@@ -74,11 +98,13 @@ def _detections(evidence: Evidence) -> list[Cause]:
     window_samples = (model.bank.kernel_hops + model.readout.lags - 1) * hop_samples
     gaps = np.flatnonzero(np.diff(evidence.in_gap, prepend=False, append=False)).reshape(-1, 2)
     breaks = [(start, stop) for start, stop in gaps if stop - start > LONGEST_BRIDGED_GAP_S * model.rate]
+    most_filler_samples = max(MOST_FILLER * model.window_samples, LONGEST_BRIDGED_GAP_S * model.rate)
     lockouts_s = {switch.label: switch.lockout_s - hop_samples / model.rate for switch in model.switches}
     return [
-        Cause(each.time_s, INDEX_SLACK_S + CLOCK_ERROR * each.time_s, each.label, lockouts_s[each.label])
+        Occasion(each.time_s, INDEX_SLACK_S + CLOCK_ERROR * each.time_s, each.label, lockouts_s[each.label])
         for each in replayed.detections
         if each.trusted
+        and evidence.in_gap[max(each.sample - window_samples, 0) : each.sample].sum() <= most_filler_samples
         and not any(
             start + LONGEST_BRIDGED_GAP_S * model.rate < each.sample < stop + window_samples for start, stop in breaks
         )

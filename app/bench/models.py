@@ -1,6 +1,5 @@
 """The model that a scenario runs. Those that are learnt come from a fault-free session on the same rig."""
 
-import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,13 +14,13 @@ from brainswitch.core.detector.fitting import fit_bank
 from brainswitch.core.detector.readout import Readout
 from brainswitch.core.errors import RigError
 from brainswitch.core.model import Model, Switch, load_model
+from brainswitch.core.pedals import PRESS_LABEL
 from brainswitch.core.recording import Recording
 from brainswitch.drivers.files import read
 from brainswitch.hil.scenario import Scenario
 from brainswitch.session.plan import Plan
 from brainswitch.session.runner import run_session
 
-PRESS_LABEL = re.compile(r"press\d*")
 EAGER_DESIGN, EAGER_LAGS, EAGER_TRAINING_S = BankDesign((13, 21, 34), log=True), 10, 6
 EAGER_SWITCH = Switch("press", threshold=-1000, lockout_s=1.5, tolerance_s=1.5)
 
@@ -33,19 +32,21 @@ def model_for(scenario: Scenario) -> Model | None:
         return None
     table = scenario.model
     model = load_model(table.file) if table.file else _learn(scenario)
-    if table.lockout_s is None:
-        return model
-    return replace(model, switches=tuple(replace(switch, lockout_s=table.lockout_s) for switch in model.switches))
+    changes = table.model_dump(include={"lockout_s", "threshold"}, exclude_none=True)
+    if table.source == "eager":
+        changes["label"] = table.label
+    return replace(model, switches=tuple(replace(switch, **changes) for switch in model.switches))
 
 
 def _learn(scenario: Scenario) -> Model:
     eager = scenario.model.source == "eager"
+    # An eager model is fed once, so that it has seen chewing and does not take it for wild samples.
     training = Scenario(
         seed=scenario.seed,
         seconds=EAGER_TRAINING_S if eager else scenario.model.training_s,
         amplifier=scenario.amplifier,
         io=Scenario().io if eager else scenario.io,
-        subject=scenario.subject.model_copy(update={"presses_s": [1]} if eager else {}),  # so chewing is not wild
+        subject=scenario.subject.model_copy(update={"presses_s": [1]} if eager else {}),
         rig={
             name: table for name, table in scenario.rig.items() if name == "amplifier" or (name == "io" and not eager)
         },
@@ -64,8 +65,8 @@ def _recorded(scenario: Scenario) -> Iterator[Recording]:
             summary = run_session(Plan(rig_of(stage), Path(folder), seconds=scenario.seconds), stage.world)
         if summary.error:
             raise RigError(f"The session to learn the model from failed: {summary.error}")
-        if summary.duration_s < scenario.seconds - 1:
-            raise KeyboardInterrupt  # the session took the signal for itself
+        if summary.end_reason != "seconds":
+            raise KeyboardInterrupt  # The session took the operator's signal for itself.
         yield read(folder)
 
 

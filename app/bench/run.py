@@ -2,6 +2,8 @@
 
 import tempfile
 import time
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,9 +13,14 @@ from brainswitch.bench.expectations import expectations_are_met
 from brainswitch.bench.host_process import needs_a_process, run_in_a_process
 from brainswitch.bench.models import model_for
 from brainswitch.bench.scenarios import build_stage, rig_of
+from brainswitch.console.host import Console
 from brainswitch.core.errors import BrainswitchError
-from brainswitch.hil.scenario import Scenario
+from brainswitch.hil.faults.host import Operator
+from brainswitch.hil.faults.mix import Mix
+from brainswitch.hil.scenario import FaultTable, Scenario
 from brainswitch.hil.stage import Injected, Stage
+from brainswitch.session.observer import Observer
+from brainswitch.session.parts import MakeObserver, Session
 from brainswitch.session.plan import Plan
 from brainswitch.session.runner import run_session
 
@@ -21,6 +28,7 @@ SETTLE_S = 2.5  # after the host has gone: time for the longest pulse to end, an
 CHECKS = {
     "cause": invariants.every_pulse_has_a_cause,
     "limits": invariants.no_limit_is_passed,
+    "log": invariants.the_log_is_true,
     "replay": invariants.the_recording_replays,
     "expect": expectations_are_met,
 }
@@ -50,7 +58,8 @@ def run_scenario(scenario: Scenario, folder: Path | None = None) -> Verdict:
         with build_stage(scenario) as stage:
             tape = Tape(stage)
             folder = folder or Path(scratch, "session")
-            plan = Plan(rig_of(stage), folder, model, scenario.stage == "open loop", scenario.seconds)
+            open_loop, readjust_s = scenario.stage == "open loop", scenario.model.readjust_s
+            plan = Plan(rig_of(stage), folder, model, open_loop, scenario.seconds, readjust_s=readjust_s)
             host = (run_in_a_process if needs_a_process(scenario) else run_in_lock_step)(plan, stage)
             stage.world.run_for(SETTLE_S)
         evidence = Evidence(stage, tape, plan.rig.limits, model, folder, host)
@@ -67,13 +76,26 @@ def judge(evidence: Evidence) -> list[str]:
 
 
 def run_in_lock_step(plan: Plan, stage: Stage) -> HostReport:
-    told = stage.host.told
-    try:
-        summary = run_session(plan, stage.world, stage.host.show, watch=lambda _: stage.begin())
-    except BrainswitchError as error:
-        return HostReport(error.exit_status, str(error), told, started=False)
-    if summary.error:
-        return HostReport(1, summary.error, told, score_sha256=summary.score_sha256)
-    if summary.duration_s < stage.scenario.seconds - 0.01 and all(each.id != "ctrl-c" for each in stage.injected):
-        raise KeyboardInterrupt  # the operator's, which the session took for itself
-    return HostReport(told=told, score_sha256=summary.score_sha256)
+    def begin(_: Session) -> Observer:
+        stage.begin()
+        return Observer()
+
+    told, struck = stage.host.told, list(_with_mixed(stage.scenario.fault))
+    observers: list[MakeObserver] = [begin]
+    with Console() if any(isinstance(fault, Operator) for fault in struck) else nullcontext() as console:
+        if console:
+            stage.host.console_url = console.url
+            observers.append(console.observer)
+        try:
+            summary = run_session(plan, stage.world, stage.host.show, observers)
+        except BrainswitchError as error:
+            return HostReport(error.exit_status, str(error), told, started=False)
+    clicked_stop = any(isinstance(fault, Operator) and fault.action == "stop" for fault in struck)
+    if summary.end_reason in ("operator", "signal") and not clicked_stop:
+        raise KeyboardInterrupt  # The signal was meant for the bench, and the session took it for itself.
+    return HostReport(1 if summary.error else 0, summary.error or "", told, score_sha256=summary.score_sha256)
+
+
+def _with_mixed(faults: Sequence[FaultTable]) -> Iterator[FaultTable]:
+    for fault in faults:
+        yield from fault.faults if isinstance(fault, Mix) else [fault]

@@ -8,9 +8,17 @@ from brainswitch.core.errors import InputError, suggest
 from brainswitch.drivers.files import read
 from brainswitch.drivers.files.text import read_text
 from brainswitch.hil.faults import catalogue
-from brainswitch.hil.faults.base import Injection, ScenarioTable
+from brainswitch.hil.faults.base import Injection
 from brainswitch.hil.parts import choose
-from brainswitch.hil.scenario import FORMAT_VERSION, DeviceTable, Expectations, ModelTable, Scenario, SubjectTable
+from brainswitch.hil.scenario import (
+    FORMAT_VERSION,
+    DeviceTable,
+    Expectations,
+    ModelTable,
+    Scenario,
+    ScenarioTable,
+    SubjectTable,
+)
 from brainswitch.hil.stage import Stage
 from brainswitch.rig import Rig, parse_rig
 from brainswitch.settings_file import format_toml, parse_toml, validate

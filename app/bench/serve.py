@@ -6,7 +6,7 @@ from collections.abc import Callable
 from brainswitch.core.errors import InputError
 from brainswitch.hil.scenario import Scenario
 from brainswitch.hil.stage import Stage
-from brainswitch.session.stopping import MAX_WAIT_S, Stop, signals_request
+from brainswitch.session.stopping import MAX_WAIT_S, ending_on_signals
 
 IN_PROCESS_ONLY = ("biosemi", "modem-lines")  # they stand in for a library, not for a port
 
@@ -22,10 +22,10 @@ def check_servable(scenario: Scenario) -> None:
 
 def serve(stage: Stage, seconds: float | None, announce: Callable[[], None]) -> None:
     """Until `seconds` have passed, or a signal comes. Clients may come and go."""
-    stop, world = Stop(), stage.world
+    world = stage.world
     stage.begin()
-    with signals_request(stop), world.in_real_time():
+    with ending_on_signals() as ending, world.in_real_time():
         announce()
         end_s = world.now_s() + (seconds or math.inf)
-        while not stop.requested and (left_s := end_s - world.now_s()) > 0:
+        while not ending.reason and (left_s := end_s - world.now_s()) > 0:
             world.run_for(min(left_s, MAX_WAIT_S))

@@ -1,8 +1,8 @@
 """Commands that put a person in front of a task's page."""
 
 from collections.abc import Callable
-from contextlib import closing
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
@@ -10,12 +10,14 @@ from typer import Argument, Option
 
 from brainswitch.cli import suggestions
 from brainswitch.cli.options import RIG, AsJson, Force, RigPath, split_names
+from brainswitch.cli.output import tell
 from brainswitch.cli.sessions import conclude, summary_json
-from brainswitch.cli.status import StatusLine, show_console
+from brainswitch.cli.status import show_console
 from brainswitch.core.errors import InputError
+from brainswitch.session.observer import Observer
 
 if TYPE_CHECKING:
-    from brainswitch.session.journal import Journal
+    from brainswitch.session.parts import Session
     from brainswitch.session.plan import Plan
     from brainswitch.session.summary import Summary
     from brainswitch.tasks.base import Task
@@ -79,7 +81,7 @@ def train(
     loaded = load_imagery_model(model)
     task = TrainTask(loaded.classes, trials, runs=runs)
     folder = out or _new_folder(task)
-    done = _on_its_page(run_training, Plan(load_rig(rig), folder, loaded, force=force), task)
+    done = _on_its_page(partial(run_training, loaded), Plan(load_rig(rig), folder, force=force), task)
     newest = next((run.updated for run in reversed(done) if run.updated), model)
     each_run = [_session_json(run.folder, run.summary, run.state) | {"updated": bool(run.updated)} for run in done]
     conclude(
@@ -131,13 +133,14 @@ def _new_folder(task: "Task") -> Path:
 def _on_its_page(run: Callable[..., ResultT], plan: "Plan", task: "Task") -> ResultT:
     from brainswitch.tasks.runner import task_console
 
-    with closing(StatusLine()) as status, task_console(task) as console:
+    with task_console(task) as console:
 
-        def show_page(_: "Journal") -> None:
-            if task.run == 1:  # later runs keep the page
+        def show_page(_: "Session") -> Observer:
+            if task.run == 1:  # Later runs keep the page.
                 show_console(console)
+            return Observer()
 
-        return run(plan, task, console=console, tell=status.tell, watch=show_page)
+        return run(plan, task, console=console, tell=tell, observers=[show_page])
 
 
 def _session_json(folder: Path, summary: "Summary", state: dict[str, Any]) -> dict[str, Any]:

@@ -62,17 +62,16 @@ def export(
     """Write a recording and its events as EDF+, BDF+, NWB or BIDS."""
     from brainswitch.drivers.files import read
     from brainswitch.drivers.files.export import formats
-    from brainswitch.session.stopping import Stop, signals_request
+    from brainswitch.session.stopping import ending_on_signals
 
     kind = formats.choose_format(out, stated_format)
     formats.check_output(out, kind, [path, events or path], force=force)
     recording = read(path, events, unit=unit, rate=rate)
     warn(recording.warnings)
-    stop = Stop()
-    with progress_bar() as show, signals_request(stop):  # so that no signal leaves the draft behind
+    with progress_bar() as show, ending_on_signals() as ending:  # so that no signal leaves the draft behind
 
         def progress(stage: str, fraction: float) -> None:
-            if stop.requested:
+            if ending.reason:
                 raise BrainswitchError(f"Stopped before the end, so {out} was not written. Run the command again.")
             show(stage, fraction)
 

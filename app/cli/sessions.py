@@ -1,7 +1,7 @@
 """Commands that run a rig."""
 
+from collections import Counter
 from collections.abc import Iterable
-from contextlib import closing, nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,23 +11,39 @@ from typer import Exit, Option
 from brainswitch.cli import suggestions
 from brainswitch.cli.options import AsJson, Force, Forgetting, ModelPath, RigPath, Seconds, SessionFolder, WithConsole
 from brainswitch.cli.output import finish, print_error
-from brainswitch.cli.status import StatusLine, open_console
+from brainswitch.cli.status import Terminal, open_console
 from brainswitch.core.errors import InputError
 
 if TYPE_CHECKING:
     from brainswitch.session.summary import Summary
+
+ALWAYS_EARNING = 0.995  # which would be shown as 100%
+ENDINGS = {
+    "seconds": "its time was up",
+    "operator": "the operator stopped it",
+    "signal": "it was sent {signal}",
+    "source-ended": "the source ran out",
+    "task": "the task ended it",
+    "error": "it failed",
+}
+
+ResumeFrom = Annotated[
+    Path | None,
+    Option("--resume", metavar="OLD_DIR", help="Carry on that session's count of rewards, thresholds and model."),
+]
 
 
 def record(
     rig: RigPath,
     out: SessionFolder,
     seconds: Seconds = None,
+    resume: ResumeFrom = None,
     console: WithConsole = False,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Record a training session: the pedal fires the dispenser."""
-    summary = _run(rig, None, out, console, open_loop=False, seconds=seconds, force=force)
+    summary = _run(rig, None, out, console, seconds=seconds, force=force, resume=resume)
     calibrate = ["calibrate", out, "--event", "press", "--out", suggestions.beside(out, ".model")]
     next_command = calibrate if summary.presses else ["info", out]
     conclude(summary, as_json, summary_json(summary), summary_text(summary), next_command)
@@ -42,6 +58,7 @@ def run(
     adapt: Annotated[bool, Option("--adapt", help="Keep learning from the presses.")] = False,
     forgetting: Forgetting = None,
     seconds: Seconds = None,
+    resume: ResumeFrom = None,
     console: WithConsole = False,
     force: Force = False,
     as_json: AsJson = False,
@@ -63,6 +80,7 @@ def run(
         force=force,
         readjust_s=readjust,
         forgetting=forgetting,
+        resume=resume,
     )
     next_command = ["replay", model, out] if summary.outcomes else suggestions.report(out)
     conclude(summary, as_json, summary_json(summary), summary_text(summary), next_command)
@@ -93,10 +111,24 @@ def summary_text(summary: "Summary") -> list[str]:
         f"Recorded {summary.duration_s:.1f} s ({summary.samples} samples, {summary.lost_samples} lost): "
         f"{summary.presses} presses, {summary.rewards} rewards{seen}, {summary.refused} refused, "
         f"{len(summary.faults)} faults.",
+        f"Ended ({summary.end_reason}): {ENDINGS[summary.end_reason].format(signal=summary.end_signal)}.",
+        *_trouble_text(summary),
         *outcomes_text(summary.outcomes),
         *([f"{summary.false_while_eating} false detections came while eating."] if summary.false_while_eating else []),
         *_latency_text(summary),
     ]
+
+
+def _trouble_text(summary: "Summary") -> list[str]:
+    faults, lines = Counter(fault.id for fault in summary.faults), []
+    for title, counts in ("Faults", dict(faults.most_common())), ("Refused", summary.refused_by):
+        if counts:
+            lines.append(f"{title}: {', '.join(f'{name} x{count}' for name, count in counts.items())}.")
+    if summary.earning_fraction < ALWAYS_EARNING and (summary.earning_fraction or summary.refused):
+        lines.append(f"A response could have earned during {summary.earning_fraction:.0%} of the time.")
+    if summary.unconfirmed_rewards:
+        lines.append(f"The board did not confirm {summary.unconfirmed_rewards} of the rewards.")
+    return lines
 
 
 def _latency_text(summary: "Summary") -> list[str]:
@@ -117,5 +149,6 @@ def _run(rig: Path, model: Path | None, out: Path, console: bool, **options: Any
     from brainswitch.session.runner import run_session
 
     plan = Plan(load_rig(rig), out, load_any_model(model) if model else None, **options)
-    with closing(StatusLine()) as status, open_console() if console else nullcontext() as attach:
-        return run_session(plan, tell=status.tell, watch=status.watch, attach=attach)
+    terminal = Terminal()
+    with open_console(console) as for_console:
+        return run_session(plan, tell=terminal.tell, observers=[*terminal.observers(), *for_console])

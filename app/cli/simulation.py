@@ -1,6 +1,5 @@
 """Commands that need no hardware."""
 
-from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Literal
@@ -36,8 +35,8 @@ def demo(
 def _demo_switch(out: Path | None, console: bool, force: bool, as_json: bool) -> None:
     from brainswitch.demo import run_demo
 
-    with progress_bar() as progress, open_console() if console else nullcontext() as attach:
-        result = run_demo(out, force, progress, attach)
+    with progress_bar() as progress, open_console(console) as watchers:
+        result = run_demo(out, force, progress, watchers)
     notes = result.model.notes
     finish(
         as_json,

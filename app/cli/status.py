@@ -1,5 +1,6 @@
 """What the operator watches: a live line under a session's messages, and the way to the console."""
 
+import math
 import os
 import shutil
 import sys
@@ -9,28 +10,32 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 from brainswitch.cli.output import tell
+from brainswitch.session.observer import News, Observer
+from brainswitch.session.teller import Printer
 
 if TYPE_CHECKING:
     from brainswitch.console.host import Console
-    from brainswitch.session.journal import Journal
-    from brainswitch.session.runner import Running
+    from brainswitch.session.parts import MakeObserver, Session
 
 REDRAW_S = 0.5
 SLOW_DISK_S = 2.0
 
 
 @contextmanager
-def open_console() -> Iterator[Callable[["Running"], None]]:
-    """Yields a session's `attach`, which gives the address once there is something to see."""
+def open_console(wanted: bool) -> Iterator[list["MakeObserver"]]:
+    """Yields the console's observer, if one is wanted. It gives its address once there is something to see."""
+    if not wanted:
+        yield []
+        return
     from brainswitch.console.host import Console
 
     with Console() as console:
 
-        def attach(session: "Running") -> None:
-            console.attach(session)
+        def observer(session: "Session") -> Observer:
             show_console(console)
+            return console.observer(session)
 
-        yield attach
+        yield [observer]
 
 
 def show_console(console: "Console") -> None:
@@ -46,45 +51,54 @@ def _on_a_desktop_terminal() -> bool:
     return has_screen and sys.stderr.isatty() and "SSH_CONNECTION" not in os.environ
 
 
-def status_text(journal: "Journal") -> str:
-    minutes, seconds = divmod(int(journal.samples / journal.rate_hz), 60)
-    presses = sum(count for label, count in journal.counts.copy().items() if label.rstrip("234") == "press")
-    alarm = (
-        f"last alarm: {journal.faults[-1].id} at {journal.faults[-1].onset_s:.0f} s" if journal.faults else "no alarm"
-    )
-    backlog = f"  disk {journal.writer.backlog_s:.0f} s behind" if journal.writer.backlog_s > SLOW_DISK_S else ""
-    return f"{minutes}:{seconds:02}  {presses} presses  {journal.counts['reward']} rewards{backlog}  {alarm}"
+def status_text(session: "Session") -> str:
+    journal = session.journal
+    minutes, seconds = divmod(int(session.signal_s), 60)
+    presses = sum(map(len, session.pedals.press_samples.values()))
+    parts = [f"{minutes}:{seconds:02}", f"{presses} presses", f"{journal.counts['reward']} rewards"]
+    if session.dispensers.count and (reason := session.why_no_reward()):
+        parts.append(f"NO REWARD: {reason}")
+    if journal.writer.backlog_s > SLOW_DISK_S:
+        parts.append(f"disk {journal.writer.backlog_s:.0f} s behind")
+    last = journal.faults[-1] if journal.faults else None
+    return "  ".join([*parts, f"last alarm: {last.id} at {last.onset_s:.0f} s" if last else "no alarm"])
 
 
-class StatusLine:
-    """Draws from a thread of its own, and only on a terminal."""
+class StatusLine(Observer):
+    """Hands `draw` a new line twice a second, through a printer's thread."""
+
+    def __init__(self, session: "Session", draw: Callable[[str], None]) -> None:
+        self._session, self._printer = session, Printer(draw)
+        self._due_s = -math.inf
+
+    def observe(self, news: News) -> None:
+        if news.calm and not self._session.ending.reason and (now_s := self._session.now_s()) >= self._due_s:
+            self._due_s = now_s + REDRAW_S
+            self._printer.print(status_text(self._session))
+
+    def close(self) -> None:
+        self._printer.print("")
+        self._printer.close()
+
+
+class Terminal:
+    """A session's messages, with the status line under them if stderr is a terminal."""
 
     def __init__(self) -> None:
-        self._closing, self._drawing = threading.Event(), threading.Lock()
-        self._thread: threading.Thread | None = None
+        self._drawing = threading.Lock()
         self._width = 0
 
-    def watch(self, journal: "Journal") -> None:
-        if sys.stderr.isatty():
-            self._thread = threading.Thread(target=self._follow, args=(journal,), name="status", daemon=True)
-            self._thread.start()
+    def observers(self) -> list["MakeObserver"]:
+        return [lambda session: StatusLine(session, self._show_status)] if sys.stderr.isatty() else []
 
     def tell(self, message: str) -> None:
         with self._drawing:
             self._draw("")
             tell(message)
 
-    def close(self) -> None:
-        self._closing.set()
-        if self._thread:
-            self._thread.join(REDRAW_S)
-
-    def _follow(self, journal: "Journal") -> None:
-        closing = False
-        while not closing:
-            closing = self._closing.wait(REDRAW_S)
-            with self._drawing:
-                self._draw("" if closing else status_text(journal)[: shutil.get_terminal_size().columns - 1])
+    def _show_status(self, text: str) -> None:
+        with self._drawing:
+            self._draw(text[: shutil.get_terminal_size().columns - 1])
 
     def _draw(self, text: str) -> None:
         if text or self._width:

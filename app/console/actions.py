@@ -13,7 +13,8 @@ class Action(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
     name: ClassVar[str]
-    perishable: ClassVar[bool] = False  # better dropped than done late
+    perishable: ClassVar[bool] = False  # It is better dropped than done late.
+    makes_safe: ClassVar[bool] = False  # It is never turned away, however many actions come.
 
     def as_event(self) -> tuple[str, str]:
         """Label and detail."""
@@ -27,6 +28,7 @@ class Arm(Action):
 
 class Disarm(Action):
     name = "disarm"
+    makes_safe = True
 
 
 class Pellet(Action):
@@ -58,3 +60,4 @@ class Note(Action):
 
 class Stop(Action):
     name = "stop"
+    makes_safe = True

@@ -1,46 +1,19 @@
 """What the console's own actions do to a session. A handler declines by raising InputError."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from brainswitch.console.actions import Action, Arm, Disarm, Note, Pellet, Resume, Stop, Threshold
-from brainswitch.core.errors import InputError
+from brainswitch.session.parts import Session
 
-if TYPE_CHECKING:
-    from brainswitch.session.runner import Running
-
-Handler = Callable[["Running", Any], None]
-
-
-def _arm(session: "Running", action: Arm | Disarm) -> None:
-    session.rewards.armed = isinstance(action, Arm)
-
-
-def _give_pellet(session: "Running", action: Pellet) -> None:
-    devices = session.devices
-    if action.dispenser > devices.board_info.dispensers:
-        raise InputError(f"The rig has no dispenser {action.dispenser}.")
-    session.rewards.request(action.dispenser - 1, "manual", devices.acquisition.sample_at(devices.clock.now_s()))
-
-
-def _set_threshold(session: "Running", action: Threshold) -> None:
-    if not session.switch:
-        raise InputError("This session has no detector.")
-    session.switch.set_threshold(action.output, action.value)
-
-
-def _resume(session: "Running", _: Resume) -> None:
-    if not session.loop.board.up:
-        raise InputError("The I/O board is away. Resume once it is back.")
-    session.loop.board.device.resume()
-
+Handler = Callable[[Session, Any], None]
 
 HANDLERS: dict[type[Action], Handler] = {
-    Arm: _arm,
-    Disarm: _arm,
-    Pellet: _give_pellet,
-    Threshold: _set_threshold,
-    Resume: _resume,
-    Note: lambda *_: None,  # its event is all there is to it
-    Stop: lambda session, _: session.devices.stop.request(),
+    Arm: lambda session, _: session.set_armed(True),
+    Disarm: lambda session, _: session.set_armed(False),
+    Pellet: lambda session, action: session.give_pellet(action.dispenser - 1),
+    Threshold: lambda session, action: session.set_threshold(action.output, action.value),
+    Resume: lambda session, _: session.clear_jam(),
+    Note: lambda *_: None,  # Its event is all there is to it.
+    Stop: lambda session, _: session.stop("operator"),
 }

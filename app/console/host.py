@@ -1,10 +1,10 @@
 """The loop's side of the console. The server is another process, so no page can take the loop's interpreter."""
 
+import math
 import multiprocessing
 import secrets
 import socket
-import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from typing import Any, Self
@@ -14,12 +14,13 @@ from brainswitch.console.controls import HANDLERS, Handler
 from brainswitch.console.pipe import MessagePipe
 from brainswitch.console.process import serve
 from brainswitch.console.snapshots import Snapshots
+from brainswitch.core import posix
 from brainswitch.core.errors import Fault, InputError
-from brainswitch.session.runner import Running
+from brainswitch.session.observer import News, Observer
+from brainswitch.session.parts import Session
 
-EVERY_S = 0.1
-GLANCE_EVERY_S = 0.01  # at `extra`
-MAX_ACTIONS = 4  # at each step
+EVERY_S = 0.1  # between snapshots
+GLANCE_EVERY_S = 0.01  # `extra` is looked at this often, and a change is sent at once.
 STALE_S = 2.0
 EXIT_S = 1.0
 
@@ -29,7 +30,7 @@ SERVER_GONE = Fault(
 
 
 class Console:
-    """Serves one session: pass `attach` to `run_session`.
+    """Serves one session after another: give `observer` to `run_session`.
 
     `page`, a file in pages/, is what `url` opens. What `extra` returns reaches pages as `state.extra`, as soon as it
     changes. `actions` adds to the console's own. `extra` and the handlers run between turns, so they must not wait.
@@ -42,15 +43,13 @@ class Console:
         actions: Mapping[type[Action], Handler] | None = None,
     ) -> None:
         self._extra, self._handlers = extra, {**HANDLERS, **(actions or {})}
-        self._session: Running | None = None
-        self._due_s = self._glance_s = 0.0
-        self._sent_extra: dict[str, Any] = {}
+        self._latest_feed: ConsoleFeed | None = None
         token = secrets.token_urlsafe(16)
         near_end, far_end = socket.socketpair()
         self._pipe = MessagePipe(near_end)
         with far_end, socket.create_server(("127.0.0.1", 0)) as listener:
             self.url = f"http://127.0.0.1:{listener.getsockname()[1]}/{token}/"
-            context = multiprocessing.get_context("spawn")  # a fork would inherit the open devices
+            context = multiprocessing.get_context("spawn")  # A fork would inherit the open devices.
             arguments = (listener, far_end, token, page, list(self._handlers))
             self.server = context.Process(target=serve, args=arguments, daemon=True)
             self.server.start()
@@ -59,37 +58,58 @@ class Console:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with suppress(OSError):
-            if self._session:
-                self._publish(self._session, ended=True)
+        told_pages = self._latest_feed and self._latest_feed.say_goodbye()
         self._pipe.close()
-        self.server.join(EXIT_S if self._session else 0)
+        self.server.join(EXIT_S if told_pages else 0)
         self.server.kill()
         self.server.join()
 
-    def attach(self, session: Running) -> None:
-        self._session, self._snapshots = session, Snapshots(session)
-        self._unsent = {"setup": self._snapshots.setup()}
-        session.loop.between_turns.append(self._step)
+    def observer(self, session: Session) -> Observer:
+        self._latest_feed = ConsoleFeed(session, self._pipe, self._extra, self._handlers)
+        return self._latest_feed
 
-    def _step(self) -> None:
-        if not (session := self._session):
+
+class ConsoleFeed(Observer):
+    """Carries out the pages' actions as they come, and sends snapshots back."""
+
+    def __init__(
+        self,
+        session: Session,
+        pipe: MessagePipe,
+        extra: Callable[[], dict[str, Any]],
+        handlers: Mapping[type[Action], Handler],
+    ) -> None:
+        self._session, self._pipe, self._extra, self._handlers = session, pipe, extra, handlers
+        self._snapshots = Snapshots(session)
+        self._unsent = {"setup": self._snapshots.setup()}
+        self._sent_extra: dict[str, Any] = {}
+        self._due_s = self._glance_s = -math.inf
+        self._server_is_up = True
+
+    def filenos(self) -> Sequence[int]:
+        return (self._pipe.fileno(),) if self._server_is_up and not self._session.ending.reason else ()
+
+    def observe(self, news: News) -> None:
+        if not self._server_is_up:
             return
-        now_s = session.devices.clock.now_s()
-        if session.loop.about_to_decide and now_s < self._due_s + EVERY_S:
-            return
-        if now_s < self._due_s and not self._extra_changed(now_s):
-            return
-        self._due_s = now_s + EVERY_S
+        self._snapshots.gather(news)
         try:
-            for _ in range(MAX_ACTIONS):
-                if session.devices.stop.requested or not (request := self._pipe.receive()):
-                    break
-                self._act(session, *request)
-            self._publish(session)
+            while not self._session.ending.reason and (request := self._pipe.receive()):
+                self._act(*request)
+            now_s = self._session.now_s()
+            if news.calm and (now_s >= self._due_s or self._extra_changed(now_s)):
+                self._due_s = now_s + EVERY_S
+                self._publish(ended=False)
         except OSError:
-            self._session = session.journal.tap = None
-            session.journal.fault(SERVER_GONE)
+            self._server_is_up = False
+            self._session.journal.fault(SERVER_GONE)
+
+    def say_goodbye(self) -> bool:
+        """Tell the pages that no session will follow. Returns whether the server was there to hear it."""
+        with suppress(OSError):
+            self._publish(ended=True)
+            return True
+        return False
 
     def _extra_changed(self, now_s: float) -> bool:
         if now_s < self._glance_s:
@@ -97,23 +117,23 @@ class Console:
         self._glance_s = now_s + GLANCE_EVERY_S
         return self._extra() != self._sent_extra
 
-    def _act(self, session: Running, action: Action, asked_s: float) -> None:
-        journal = session.journal
+    def _act(self, action: Action, asked_s: float) -> None:
+        session = self._session
         try:
-            if action.perishable and time.monotonic() - asked_s > STALE_S:
+            if action.perishable and posix.uptime_s() - asked_s > STALE_S:
                 raise InputError("The request reached the loop too late. Ask again.")
             self._handlers[type(action)](session, action)
         except InputError as error:
-            journal.event(journal.samples, "declined", f"{action.name}: {error}")
+            session.journal.event(session.present_sample, "declined", f"{action.name}: {error}")
         else:
-            journal.event(journal.samples, *action.as_event())
+            session.journal.event(session.present_sample, *action.as_event())
 
-    def _publish(self, session: Running, ended: bool = False) -> None:
+    def _publish(self, ended: bool) -> None:
         if not self._pipe.flush():
-            self._snapshots.drop()
+            self._snapshots.drop_signal()
             return
         snapshot = self._snapshots.take()
-        self._sent_extra = deepcopy(self._extra())  # its owner may change it in place
+        self._sent_extra = deepcopy(self._extra())  # Its owner may change it in place.
         snapshot["state"] |= {"extra": self._sent_extra, "ended": ended, **self._unsent}
         self._unsent = {}
         self._pipe.send(snapshot)

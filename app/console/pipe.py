@@ -25,7 +25,7 @@ class MessagePipe:
         return not self._unsent
 
     def send(self, message: object) -> None:
-        """Call it only after a true `flush`, and at most one message is ever held back."""
+        """What the socket will not take is held back. Senders that first wait for a true `flush` keep that small."""
         body = pickle.dumps(message)
         self._unsent += LENGTH.pack(len(body)) + body
         self.flush()
@@ -46,6 +46,9 @@ class MessagePipe:
             if not more:
                 raise ConnectionResetError
             self._unread += more
+
+    def fileno(self) -> int:
+        return self._connection.fileno()
 
     def close(self) -> None:
         self._connection.close()

@@ -4,7 +4,6 @@ import asyncio
 import math
 import secrets
 import socket
-import time
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,13 +13,15 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 from pydantic import ValidationError
 
-from brainswitch.console.actions import Action, Stop
+from brainswitch.console.actions import Action
 from brainswitch.console.pipe import MessagePipe
 from brainswitch.console.view import View
+from brainswitch.core import posix
 
 PAGES = Path(__file__).with_name("pages")
 MAX_BODY_BYTES = 4096
 ACTIONS_PER_S = 10
+REPEAT_S = 0.1
 FLUSH_EVERY_S = 0.02
 HOLD_S = 0.5  # the longest that a request for `news` waits
 LINGER_S = 0.4  # for pages to learn that the session has ended
@@ -43,6 +44,8 @@ class Server:
         self._actions = {action.name: action for action in actions}
         self._hosts = {f"{name}:{listener.getsockname()[1]}" for name in ("127.0.0.1", "localhost")}
         self._accepted_s = deque([-math.inf], maxlen=ACTIONS_PER_S)
+        self._last_action: Action | None = None
+        self._last_action_s = -math.inf
         self._view = View()
         self._readable, self._news = asyncio.Event(), asyncio.Event()
         self._session = session
@@ -115,15 +118,24 @@ class Server:
             raise web.HTTPBadRequest(
                 text=f"{' '.join(map(str, (kind.name, *first['loc'])))}: {first['msg']}."
             ) from None
-        now_s = time.monotonic()
-        if now_s - self._accepted_s[0] < 1 and kind is not Stop:
-            raise web.HTTPTooManyRequests(text=f"The console takes {ACTIONS_PER_S} actions a second. Ask again.")
+        now_s = posix.uptime_s()
         with suppress(OSError):
+            if kind.makes_safe:
+                # A flood of these cannot swamp the loop, since a quick repeat changes nothing and is not passed on.
+                if action != self._last_action or now_s - self._last_action_s > REPEAT_S:
+                    self._pass_on(action, now_s)
+                return web.Response(status=202)
+            if now_s - self._accepted_s[0] < 1:
+                raise web.HTTPTooManyRequests(text=f"The console takes {ACTIONS_PER_S} actions a second. Ask again.")
             if self._pipe.flush():
-                self._pipe.send((action, now_s))
+                self._pass_on(action, now_s)
                 self._accepted_s.append(now_s)
                 return web.Response(status=202)
         raise web.HTTPServiceUnavailable(text="The session is not listening. See its terminal.")
+
+    def _pass_on(self, action: Action, now_s: float) -> None:
+        self._pipe.send((action, now_s))
+        self._last_action, self._last_action_s = action, now_s
 
 
 def _since(request: web.Request) -> int:

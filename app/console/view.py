@@ -12,7 +12,7 @@ from brainswitch.core.scoring import match
 
 KEPT_FRAMES = 320  # a little over the 30 s that the page shows
 KEPT_LOG = 30
-LOGGED = ("action", "declined", "note", "refused", "recovered", "mains", "swap")
+LOGGED = ("action", "declined", "note", "refused", "unconfirmed", "recovered", "mains", "swap")
 
 
 class View:
@@ -69,8 +69,10 @@ class View:
             self._log.append((time_s, label, detail))
             if (label, detail) == ("action", "resume"):
                 self._alarms.pop("jam", None)
-        elif label == "detection" or label.startswith("press"):
+        elif label == "detection":
             insort(self._times_s[label, detail], time_s)
+        elif label.startswith("press"):
+            insort(self._times_s[label, ""], time_s)
 
 
 def running_figures(

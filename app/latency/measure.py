@@ -22,7 +22,8 @@ from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.boards import firmata
 from brainswitch.latency.simulated import CYTON_CHANNELS, simulated_rig
 from brainswitch.rig import Rig, parse_rig
-from brainswitch.session.journal import Journal
+from brainswitch.session.observer import Observer
+from brainswitch.session.parts import Session
 from brainswitch.session.plan import Plan
 from brainswitch.session.runner import run_session
 from brainswitch.session.timing import KEPT, Histogram, Timings
@@ -103,10 +104,15 @@ def _run(rig: Rig, model: Model, seconds: float, tell: Tell) -> Timings:
     switches = tuple(replace(switch, threshold=ALWAYS, lockout_s=lockout_s) for switch in model.switches)
     # Whatever listens to the rig's outputs must not take these for detections.
     rig = replace(rig, outputs=type(rig.outputs).model_validate({}))
-    journals: list[Journal] = []
+    kept: list[Timings] = []
+
+    def keep_timings(session: Session) -> Observer:
+        kept.append(session.journal.timings)
+        return Observer()
+
     with tempfile.TemporaryDirectory(prefix="brainswitch-") as folder:
         plan = Plan(rig, Path(folder, "session"), replace(model, switches=switches), seconds=seconds)
-        summary = run_session(plan, tell=tell, watch=journals.append)
+        summary = run_session(plan, tell=tell, observers=[keep_timings])
     if summary.error:
         raise RigError(summary.error)
     if not summary.rewards:
@@ -114,7 +120,7 @@ def _run(rig: Rig, model: Model, seconds: float, tell: Tell) -> Timings:
             f"No pulse was sent in {summary.duration_s:.1f} s ({summary.refused} were refused). Give more --seconds, "
             "a board with a dispenser, a max_count above 0, and a signal with no flat channel."
         )
-    return journals[0].timings
+    return kept[0]
 
 
 def _not_software_ms(rig: Rig, model: Model) -> dict[str, float]:

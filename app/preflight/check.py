@@ -11,14 +11,15 @@ from brainswitch.core.model import Model
 from brainswitch.core.quality import ChannelQuality, assess
 from brainswitch.core.recording import Floats
 from brainswitch.drivers.acquisition import START_GRACE_S
+from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.boards.base import Board, BoardInfo
 from brainswitch.drivers.device import LinkLostError
 from brainswitch.preflight import findings
 from brainswitch.preflight.findings import Finding
 from brainswitch.preflight.watch import Watch
 from brainswitch.rig import Rig
-from brainswitch.session.devices import Devices
-from brainswitch.session.stopping import StoppedError, signals_request
+from brainswitch.session.devices import open_devices
+from brainswitch.session.stopping import DriverClock, StoppedError, ending_on_signals
 
 MIN_SECONDS, MAX_SECONDS = 3, 600
 MIN_ARRIVALS = 3  # to measure a rate by
@@ -49,23 +50,23 @@ def check_rig(
     """Raises InputError for a bad configuration or a missing device. Later trouble is a finding."""
     if not MIN_SECONDS <= seconds <= MAX_SECONDS:
         raise InputError(f"--seconds is {seconds:g}. Give a time from {MIN_SECONDS} to {MAX_SECONDS}.")
-    devices = Devices(rig, clock or SystemClock())
-    with signals_request(devices.stop):
-        try:
-            stream = devices.open_amplifier()
-            if model:
-                model.columns_in(stream.device, stream.rate_hz, stream.channel_names)
-            devices.open_board()
-            board_info, watch = devices.board_info, Watch(devices)
+
+    def check_stream(stream: StreamInfo) -> None:
+        if model:
+            model.columns_in(stream.device, stream.rate_hz, stream.channel_names)
+
+    try:
+        with (
+            ending_on_signals() as ending,
+            open_devices(rig, DriverClock(clock or SystemClock(), ending), check_stream) as devices,
+        ):
+            board_info, pedals, watch = devices.board_info, devices.pedals, Watch(devices)
             if pellet:
-                _check_pellet_is_possible(devices.board, board_info)
-            pedals = len(devices.acquisition.amplifier.settings.pedal_input) or board_info.pedals
-            tell(f"Watching {stream.device} for {seconds:g} s.{' Press each pedal.' if pedals else ''}")
+                _check_pellet_is_possible(watch.board, board_info)
+            tell(f"Watching {devices.stream.device} for {seconds:g} s.{' Press each pedal.' if pedals else ''}")
             outcomes = _exercise(watch, seconds, board_info, pellet)
-        except StoppedError:
-            raise RigError("Stopped before the check was done.") from None
-        finally:
-            devices.make_safe()
+    except StoppedError:
+        raise RigError("Stopped before the check was done.") from None
 
     preflight = _judge_signal(watch, model)
     preflight.findings += [findings.pedal(line, watch.pedal_events) for line in range(pedals)]
@@ -102,8 +103,10 @@ def _test_pellet(watch: Watch, info: BoardInfo) -> Finding:
     def sensed() -> list[str]:
         return [each.kind for each in watch.events[before:] if each.line == 0 and each.kind in ("pellet", "no-pellet")]
 
-    board.pulse(0)
+    watch.supervisor.pulse(0, sample=0)
     watch.run(board.limits.pulse_ms / 1000 + SETTLE_S)
+    if watch.unconfirmed or watch.supervisor.awaits_confirmation:
+        return Finding("pellet", "fail", "The board did not confirm the pulse. Check its power and its cable.")
     if not info.sensors:
         return Finding("pellet", "warn", "Dispenser 1 got one pulse. It has no sensor: see that a pellet fell.")
     watch.run(SENSOR_TIMEOUT_S, until=lambda: bool(sensed()))

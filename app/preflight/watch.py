@@ -9,6 +9,7 @@ from brainswitch.core.errors import Fault
 from brainswitch.core.recording import Floats
 from brainswitch.drivers.amplifiers.base import EndOfStreamError
 from brainswitch.drivers.boards.base import BoardEvent
+from brainswitch.drivers.boards.supervisor import Unconfirmed
 from brainswitch.drivers.timeline import Block
 from brainswitch.session.devices import Devices
 from brainswitch.session.stopping import MAX_WAIT_S
@@ -18,12 +19,14 @@ KEPT_VALUES = 1 << 25  # 128 MB of signal; any more is only timed
 
 class Watch:
     def __init__(self, devices: Devices) -> None:
-        self.acquisition, self.board, self._clock = devices.acquisition, devices.board, devices.driver_clock
+        self.acquisition, self.supervisor, self._clock = devices.acquisition, devices.supervisor, devices.clock
+        self.board = devices.supervisor.board
         self._input_pedals = devices.input_pedals
         self.arrivals: list[tuple[float, int]] = []  # the time, and how many samples had come by then
         self.events: list[BoardEvent] = []  # the board's
         self.pedal_events = [] if self._input_pedals else self.events  # as in a session, the amplifier's come first
         self.faults: list[Fault] = []
+        self.unconfirmed = False  # whether the board failed to confirm a pulse in time
         self._counts: list[NDArray[np.float32]] = []
         self._kept_values = 0
         self._streaming = True
@@ -40,11 +43,12 @@ class Watch:
             self._clock.wait([fileno for device in devices for fileno in device.filenos()], wake_at_s - now_s)
             if self._streaming:
                 self._serve_amplifier()
-            self._sort(self.board.poll(), self.events)
+            self._sort(self.supervisor.poll(), self.events)
         return True
 
-    def _sort(self, all_news: Sequence[BoardEvent | Fault], events: list[BoardEvent]) -> None:
+    def _sort(self, all_news: Sequence[object], events: list[BoardEvent]) -> None:
         self.faults += [news for news in all_news if isinstance(news, Fault)]
+        self.unconfirmed |= any(isinstance(news, Unconfirmed) for news in all_news)
         events += [news for news in all_news if isinstance(news, BoardEvent)]
 
     def microvolts(self) -> Floats:

@@ -6,9 +6,9 @@ import numpy as np
 
 from brainswitch.core.learning.thresholds import Trigger
 from brainswitch.core.model import Model, Switch
+from brainswitch.core.pedals import followed_presses
 from brainswitch.core.recording import Floats, Recording
 from brainswitch.core.replay import Outcome, replay
-from brainswitch.session.journal import line_label
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def run_model(model: Model, recording: Recording, *, against_pedals: bool) -> tu
     result, runs = replay(model, recording), []
     for line, (switch, outcome) in enumerate(zip(model.switches, result.outcomes, strict=True)):
         if against_pedals:
-            presses_s = recording.onsets_s(line_label("press", line)).tolist()
+            presses_s = recording.onsets_s(followed_presses(model.labels)[line]).tolist()
             outcome = Outcome.score(switch, outcome.detections_s, presses_s, recording.duration_s)
         runs.append(DetectorReplay(recording, switch, outcome, result.trace[:, line], model.bank.hop_s))
     return runs, result.score_sha256

@@ -8,61 +8,64 @@ from brainswitch.core.adaptation.learner import FORGETTING, STEP_S
 from brainswitch.core.detector.stream import Detector
 from brainswitch.core.errors import Fault
 from brainswitch.core.model import load_model
-from brainswitch.session.adaptation_worker import ADAPT, READJUST, Answer, serve
-from brainswitch.session.journal import Journal
-from brainswitch.session.switch import LiveSwitch
+from brainswitch.session.adaptation_worker import ADAPT, READJUST, Advice, serve
+from brainswitch.session.observer import News, Observer
+from brainswitch.session.parts import Session
 
 
-class Adaptation:
-    """`forgetting` is None to leave the weights alone. With `lock_step`, for simulated time, the loop waits."""
+class Adaptation(Observer):
+    """It starts from the session's `model_file`. With `lock_step`, for simulated time, the loop waits for answers."""
 
-    def __init__(
-        self, journal: Journal, switch: LiveSwitch, readjust_s: float | None, forgetting: float | None, lock_step: bool
-    ) -> None:
-        self._journal, self._switch, self._lock_step = journal, switch, lock_step
-        self._step_s = math.inf if forgetting is None else STEP_S
-        self._job, self._due_s = (READJUST, readjust_s) if readjust_s else (ADAPT, self._step_s)
-        self._asked: Future[None] | None = None
-        context = multiprocessing.get_context("spawn")  # a fork would inherit the open devices
+    def __init__(self, session: Session, model_file: str, lock_step: bool) -> None:
+        plan = session.plan
+        self._session, self._folder, self._lock_step = session, session.journal.writer.folder, lock_step
+        self._step_s = math.inf if plan.forgetting is None else STEP_S
+        self._job, self._due_s = (READJUST, plan.readjust_s) if plan.readjust_s else (ADAPT, self._step_s)
+        self._asked: Future[tuple[Advice, Detector | None]] | None = None
+        context = multiprocessing.get_context("spawn")  # A fork would inherit the open devices.
         self._connection, far_end = context.Pipe()
-        self.worker = context.Process(
-            target=serve, args=(far_end, journal.writer.folder, forgetting or FORGETTING), daemon=True
-        )
-        # It waits on the pipe and loads each successor. Starting it now keeps it off the loop's CPU.
+        arguments = far_end, self._folder, model_file, plan.forgetting or FORGETTING
+        self._worker = context.Process(target=serve, args=arguments, daemon=True)
+        # This thread waits on the pipe and loads each new model. Starting it now keeps it off the loop's CPU.
         self._courier = ThreadPoolExecutor(1, "adaptation")
-        wait([self._courier.submit(self.worker.start)])  # a failure shows at the first job
+        wait([self._courier.submit(self._worker.start)])  # If the start fails, so does the first job.
         far_end.close()
-        self._fault: Fault | None = None
 
-    def step(self) -> None:
-        journal = self._journal
-        if not self._asked and journal.samples >= self._due_s * journal.rate_hz:
-            journal.event(journal.samples, self._job)
-            self._asked = self._courier.submit(self._ask, self._job, journal.samples)
-            self._job, self._due_s = ADAPT, journal.samples / journal.rate_hz + self._step_s
+    def observe(self, news: News) -> None:
+        session = self._session
+        if not news.calm or session.ending.reason:
+            return
+        if not self._asked and session.signal_s >= self._due_s:
+            sample = session.journal.newest_sample
+            session.journal.event(sample, self._job)
+            session.journal.writer.write_soon()
+            self._asked = self._courier.submit(self._ask, self._job, sample)
+            self._job, self._due_s = ADAPT, session.signal_s + self._step_s
         if self._asked and (self._lock_step or self._asked.done()):
-            if error := self._asked.exception():
+            asked, self._asked = self._asked, None
+            if error := asked.exception():
                 self._due_s = math.inf
                 message = f"The worker has stopped ({error!r}). The session goes on with the detector as it is."
-                self._fault = Fault("adaptation-failed", message)
-            if self._fault:
-                journal.fault(self._fault)
-            self._asked = self._fault = None
+                session.journal.fault(Fault("adaptation-failed", message))
+            else:
+                self._follow(*asked.result())
 
     def close(self) -> None:
-        if self.worker.is_alive():
-            self.worker.kill()
-            self.worker.join()
+        if self._worker.is_alive():
+            self._worker.kill()
+            self._worker.join()
         self._courier.shutdown()
         self._connection.close()
 
-    def _ask(self, job: str, sample: int) -> None:
+    def _ask(self, job: str, sample: int) -> tuple[Advice, Detector | None]:
         self._connection.send((job, sample))
-        answer: Answer = self._connection.recv()
-        if isinstance(answer, str):
-            self._switch.swap_to(Detector(load_model(self._journal.writer.folder / answer)), answer)
-        elif isinstance(answer, Fault):
-            self._fault = answer
-        else:
-            for output, threshold in enumerate(answer or ()):
-                self._switch.set_threshold(output, threshold)
+        advice: Advice = self._connection.recv()
+        return advice, Detector(load_model(self._folder / advice.model_file)) if advice.model_file else None
+
+    def _follow(self, advice: Advice, successor: Detector | None) -> None:
+        if successor:
+            self._session.swap_to(successor, advice.model_file)
+        for output, threshold in advice.thresholds.items():
+            self._session.set_threshold(output, threshold)
+        for fault in advice.faults:
+            self._session.journal.fault(fault)

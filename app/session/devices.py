@@ -1,46 +1,36 @@
 """A session's amplifier and board: opened together, checked against each other, and left safe."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
-from brainswitch.core.clock import Clock
 from brainswitch.core.errors import InputError
 from brainswitch.drivers.acquisition import Acquisition
 from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.boards.base import BoardInfo
 from brainswitch.drivers.boards.input_pedals import InputPedals, input_bit
+from brainswitch.drivers.boards.supervisor import Supervisor
 from brainswitch.drivers.sync import SyncFit
 from brainswitch.rig import Rig
-from brainswitch.session.stopping import DriverClock, Stop
+from brainswitch.session.stopping import DriverClock
 
 
+@dataclass(frozen=True)
 class Devices:
-    board_info: BoardInfo  # once open
+    clock: DriverClock
+    acquisition: Acquisition
+    stream: StreamInfo
+    supervisor: Supervisor
+    board_info: BoardInfo
+    input_pedals: InputPedals | None
+    sync: SyncFit | None
 
-    def __init__(self, rig: Rig, clock: Clock) -> None:
-        self.clock, self.stop = clock, Stop()
-        self.driver_clock = DriverClock(clock, self.stop)
-        self.acquisition = Acquisition(rig.amplifier(self.driver_clock), self.driver_clock)
-        self.board = rig.board(self.driver_clock)
-        self.input_pedals: InputPedals | None = None
-        self.sync: SyncFit | None = None
-
-    def open_amplifier(self) -> StreamInfo:
-        stream, settings = self.acquisition.open(), self.acquisition.amplifier.settings
-        if settings.pedal_input:
-            self.input_pedals = InputPedals(settings, stream)
-        if settings.sync_input:
-            self.sync = SyncFit(input_bit("sync_input", settings.sync_input, stream), stream.rate_hz)
-        return stream
-
-    def open_board(self) -> None:
-        self.board_info = self.board.open()
-        if self.sync and not self.board_info.sync_output:
-            raise InputError(
-                'sync_input needs a board that sends edges. Under [io], set driver = "brainswitch" and sync_pin.'
-            )
+    @property
+    def pedals(self) -> int:
+        return len(self.acquisition.amplifier.settings.pedal_input) or self.board_info.pedals
 
     def reopen_board(self) -> None:
-        if (found := self.board.open()) != (first := self.board_info):
+        if (found := self.supervisor.open()) != (first := self.board_info):
             raise InputError(
                 f"Another board came back: {found.device} {found.identity}, not {first.device} {first.identity}. "
                 "Connect the first one again."
@@ -53,12 +43,37 @@ class Devices:
             yield "Presses come from the amplifier's pedal_input. The board's pedal inputs are ignored."
 
     def clock_figures(self) -> dict[str, dict[str, float] | None]:
-        fits = {"amplifier": self.acquisition.clock_fit, "io": self.board.clock_fit, "sync": self.sync}
+        fits = {"amplifier": self.acquisition.clock_fit, "io": self.supervisor.board.clock_fit, "sync": self.sync}
         return {name: fit.figures() for name, fit in fits.items() if fit}
 
     def make_safe(self) -> None:
-        self.driver_clock.stop, self.driver_clock.idle = None, self.clock.wait
-        try:
-            self.board.close()  # first: it holds the valve
-        finally:
-            self.acquisition.close()
+        """Harmless to repeat."""
+        _make_safe(self.clock, self.supervisor, self.acquisition)
+
+
+@contextmanager
+def open_devices(rig: Rig, clock: DriverClock, check_stream: Callable[[StreamInfo], object]) -> Iterator[Devices]:
+    """The board is opened last, after `check_stream` has had its chance to raise, since opening it can dispense."""
+    acquisition, supervisor = Acquisition(rig.amplifier(clock), clock), Supervisor(rig.board(clock), clock)
+    try:
+        stream, settings = acquisition.open(), acquisition.amplifier.settings
+        pedals = InputPedals(settings, stream) if settings.pedal_input else None
+        sync_input = settings.sync_input
+        sync = SyncFit(input_bit("sync_input", sync_input, stream), stream.rate_hz) if sync_input else None
+        check_stream(stream)
+        board_info = supervisor.open()
+        if sync and not board_info.sync_output:
+            raise InputError(
+                'sync_input needs a board that sends edges. Under [io], set driver = "brainswitch" and sync_pin.'
+            )
+        yield Devices(clock, acquisition, stream, supervisor, board_info, pedals, sync)
+    finally:
+        _make_safe(clock, supervisor, acquisition)
+
+
+def _make_safe(clock: DriverClock, supervisor: Supervisor, acquisition: Acquisition) -> None:
+    clock.begin_shutdown()
+    try:
+        supervisor.close()  # The board goes first, since it holds the valve.
+    finally:
+        acquisition.close()

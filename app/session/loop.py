@@ -1,164 +1,193 @@
-"""The session loop. Each turn waits for a device, then serves the amplifier, the board and the outputs in turn."""
+"""The session loop. Each turn waits for a device, serves the amplifier and the board, and then tells the observers."""
 
 import contextlib
-import gc
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from time import perf_counter
-from typing import Any
 
-from brainswitch.core.errors import Fault, RigError
+from brainswitch.core.clock import Clock
+from brainswitch.core.errors import Fault, InputError, RigError
 from brainswitch.drivers.amplifiers.base import EndOfStreamError
+from brainswitch.drivers.boards.supervisor import Unconfirmed
 from brainswitch.drivers.device import LinkLostError
-from brainswitch.drivers.timeline import Block
-from brainswitch.session.decoder import LiveDecoder
-from brainswitch.session.devices import Devices
-from brainswitch.session.journal import Journal
-from brainswitch.session.links import Link
-from brainswitch.session.monitor import SignalMonitor
-from brainswitch.session.pedals import Pedals
+from brainswitch.drivers.timeline import FILL_VALUES, Block
+from brainswitch.session.dispensers import PORT_OPENING
+from brainswitch.session.observer import Observer
+from brainswitch.session.pacing import Pacing
+from brainswitch.session.parts import Session
+from brainswitch.session.reasons import Reason
 from brainswitch.session.stopping import MAX_WAIT_S, StoppedError
-from brainswitch.session.switch import LiveSwitch
 
-GIVE_UP_S = 5.0  # past a timed session's end, with still no signal
-WARM_UP_S = 0.0004  # before a deciding sample is due
-SWEEP_EVERY_S = 1.0
+GIVE_UP_S = 5.0  # A timed session waits this long past its end for a silent amplifier.
+LAST_ANSWER_S = 0.1  # At the end, the board gets this long to confirm a last pulse.
+DEAF_S = 0.06  # After this long without a turn, the operator is heard before any device is.
 
 
 class Loop:
-    def __init__(
-        self, devices: Devices, journal: Journal, pedals: Pedals, decoder: LiveDecoder | None, seconds: float | None
-    ) -> None:
-        self._clock, self._stop, self._acquisition = devices.clock, devices.stop, devices.acquisition
-        self._journal, self._pedals, self._decoder = journal, pedals, decoder
-        self._amplifier = Link("amplifier", devices.acquisition, devices.acquisition.reopen, devices.clock, journal)
-        self.board = Link("I/O board", devices.board, devices.reopen_board, devices.clock, journal)
-        self._servers: list[tuple[Link[Any], Callable[[], None]]] = [
-            (self._amplifier, self._serve_amplifier),
-            (self.board, self._serve_board),
-        ]
-        self._end_sample = math.inf if seconds is None else round(seconds * journal.rate_hz)
-        self._heard_s = devices.clock.now_s()
-        self._serving = False
-        self._driver_clock, self._timings = devices.driver_clock, journal.timings
-        self.monitor = SignalMonitor(
-            devices.acquisition.info, journal, decoder if isinstance(decoder, LiveSwitch) else None
-        )
+    def __init__(self, session: Session, clock: Clock, observers: Sequence[Observer]) -> None:
+        self._session, self._clock, self._observers = session, clock, observers
+        self._journal, self._devices, self._ending = session.journal, session.devices, session.ending
+        self._acquisition, self._supervisor = session.amplifier.device, session.board.device
+        self._pacing = Pacing(session)
+        self._heard_s = self._observed_s = clock.now_s()
         self._unmonitored: list[Block] = []
-        self._warm_hop_samples = 0  # 0 without warming up
-        self._sweep_at_s = 0.0
-        self.between_turns: list[Callable[[], None]] = []  # none may wait
-        if decoder:
-            self._timings.deadline_s = decoder.hop_samples / journal.rate_hz
-        devices.driver_clock.idle = self._idle
+        self._in_turn = False
 
-    def run(self, warm_up: bool) -> None:
-        if warm_up and self._decoder and self._decoder.hop_samples > 1:
-            self._warm_hop_samples = self._decoder.hop_samples
-        with contextlib.suppress(StoppedError, EndOfStreamError):
+    def run(self) -> None:
+        """Until `ending` has a reason. Raises RigError if the amplifier is gone for good."""
+        amplifier, board = self._session.amplifier, self._session.board
+        self._count_opening_pulses()
+        with contextlib.suppress(StoppedError), self._devices.clock.lending_waits_to(self._driver_waits):
             self._acquisition.start()
-            while not self._stop.requested:
+            while not self._ending.reason:
                 self._turn((), MAX_WAIT_S)
-                for link, _ in self._servers:
-                    if not link.up and self._clock.now_s() >= link.retry_at_s:
-                        link.reconnect()
-                for step in self.between_turns:
-                    step()
-                if self._timings.woke_s >= self._sweep_at_s:
-                    self._sweep()
+                if not amplifier.up:
+                    amplifier.mend(self._acquisition.reopen)
+                if not board.up:
+                    board.mend(self._reopen_board)
+        self._session.gate.armed = False
+        self._await_last_confirmation()
 
-    @property
-    def about_to_decide(self) -> bool:
-        """Work that can wait a turn should."""
-        return self._decides_in(1)
+    def finish(self) -> None:
+        """Once the rig is safe, however the loop ended: leave a recording in which every event has its sample."""
+        self._session.gate.armed = False
+        self._give_up_on_pulses()
+        self._tell_observers()
+        journal = self._journal
+        while journal.samples < journal.end_sample and (news := self._acquisition.drain()):
+            self._take_signal(news)
+        longest = max(1, FILL_VALUES // len(self._devices.stream.channel_names))
+        while 0 < journal.samples <= journal.furthest_event_sample and not journal.writer.error:
+            self._take_block(journal.filler(min(journal.furthest_event_sample + 1 - journal.samples, longest)))
+            self._tell_observers()
+        self._tell_observers()
 
-    def _sweep(self) -> None:
-        """With the collector off, free the cycles made since the last sweep: a few objects, between two turns."""
-        self._sweep_at_s = self._timings.woke_s + SWEEP_EVERY_S
-        if not gc.isenabled():
-            gc.collect(0)
-
-    def _rest_s(self) -> float:
-        """How long to leave the amplifier unread, if its next sample is the last before a deciding one.
-
-        Taking that one late runs the whole path just before it matters, which costs no extra work.
-        """
-        return -self._acquisition.age_s(self._journal.samples + 1) - WARM_UP_S if self._decides_in(2) else 0.0
-
-    def _decides_in(self, samples: int) -> bool:
-        return bool(self._warm_hop_samples) and not (self._journal.samples + samples) % self._warm_hop_samples
-
-    def _idle(self, readable: Sequence[int], timeout_s: float) -> None:
-        """What a driver's `wait` does. One that is reconnecting lends the time to the other device."""
-        (self._clock.wait if self._serving else self._turn)(readable, timeout_s)
+    def _driver_waits(self, readable: Sequence[int], timeout_s: float) -> None:
+        """A driver that is reconnecting lends its waiting time to the rest of the session."""
+        (self._clock.wait if self._in_turn else self._turn)(readable, timeout_s)
 
     def _turn(self, readable: Sequence[int], timeout_s: float) -> None:
-        now_s, filenos = self._clock.now_s(), list(readable)
-        rest_s = self._rest_s()
-        for link, _ in self._servers:
-            if link is self._amplifier and rest_s > 0:
-                timeout_s = min(timeout_s, rest_s)
-            elif link.up:
-                filenos += link.device.filenos()
-                timeout_s = min(timeout_s, link.device.wake_at_s() - now_s)
-        self._clock.wait(filenos, timeout_s)
-        timings = self._timings
+        session, timings = self._session, self._journal.timings
+        self._wait(list(readable), timeout_s)
         timings.woke_s = perf_counter()
-
-        self._serving = True
-        for link, serve in self._servers:
-            if link.up:
-                try:
-                    serve()
-                except LinkLostError as error:
-                    link.lose(error)
-        self._serving = False
-        self._journal.publish()
+        self._in_turn = True
+        if self._clock.now_s() - self._observed_s > DEAF_S:
+            self._tell_observers()
+        if self._ending.reason:
+            session.gate.armed = False
+        if session.amplifier.up:
+            self._serve_amplifier()
+        if session.board.up:
+            self._serve_board()
         if self._journal.writer.error:
-            self._stop.request()
-        if self._acquisition.stalled or not self._amplifier.up:
-            self._bear_silence()
+            session.stop("error")
+        if session.amplifier_is_silent:
+            self._handle_silent_amplifier()
+        self._tell_observers()
+        self._in_turn = False
         if perf_counter() - timings.woke_s > timings.deadline_s:
             timings.missed_deadlines += 1
 
+    def _wait(self, filenos: list[int], timeout_s: float) -> None:
+        wake_at_s = self._clock.now_s() + timeout_s
+        for observer in self._observers:
+            filenos += observer.filenos()
+        if self._session.board.up:
+            filenos += self._supervisor.filenos()
+            wake_at_s = min(wake_at_s, self._supervisor.wake_at_s())
+        if not self._session.amplifier.up:
+            self._clock.wait(filenos, wake_at_s - self._clock.now_s())
+        else:
+            self._pacing.wait(self._clock, filenos, wake_at_s)
+
+    def _tell_observers(self) -> None:
+        calm = self._pacing.is_calm()
+        while calm and self._unmonitored:
+            self._session.monitor.take(self._unmonitored.pop(0))
+        news = self._journal.take_news()
+        news.calm = calm
+        for observer in self._observers:
+            observer.observe(news)
+        self._observed_s = self._clock.now_s()
+
     def _serve_amplifier(self) -> None:
-        for news in self._acquisition.poll():
+        try:
+            self._take_signal(self._acquisition.poll())
+        except LinkLostError as error:
+            self._session.amplifier.lose(error)
+        except EndOfStreamError:
+            self._session.stop("source-ended")
+        for code in self._acquisition.amplifier.take_markers():
+            self._journal.event(self._journal.newest_sample, f"marker {code}")
+
+    def _take_signal(self, all_news: Sequence[Block | Fault]) -> None:
+        end_sample = self._journal.end_sample
+        for news in all_news:
             if isinstance(news, Fault):
                 self._journal.fault(news)
-                self._pedals.take_amplifier_fault(news)
-            elif news.start < self._end_sample:
-                self._take(news)
-        for code in self._acquisition.amplifier.take_markers():
-            self._journal.event(self._journal.samples, f"marker {code}")
+                self._session.pedals.take_amplifier_fault(news)
+            elif news.start + len(news.counts) < end_sample:
+                self._take_block(news)
+            elif kept := max(end_sample - news.start, 0):
+                digital = None if news.digital is None else news.digital[:kept]
+                self._take_block(news._replace(counts=news.counts[:kept], digital=digital))
+                self._session.stop("seconds")
 
-    def _take(self, block: Block) -> None:
-        if block.start + len(block.counts) >= self._end_sample:
-            kept = int(self._end_sample) - block.start
-            digital = None if block.digital is None else block.digital[:kept]
-            block = block._replace(counts=block.counts[:kept], digital=digital)
-            self._stop.request()
+    def _take_block(self, block: Block) -> None:
+        session = self._session
         stored = self._journal.store(block)
-        self._pedals.take_block(block)  # whose inputs are good even if the disk dropped its samples
-        if self._decoder:
-            self._timings.read_s, self._timings.parsed_s = self._driver_clock.read_s, perf_counter()
-            self._decoder.feed(stored, self._journal)
-        self._heard_s = self._clock.now_s()
+        # Use the original block: its pedal inputs are valid even when the writer had to drop the samples.
+        session.pedals.take_block(block)
+        if stored.filled and (fault := session.trust.take_gap(stored)):
+            self._journal.fault(fault)
+        if session.decoding:
+            session.decoding.feed(stored)
         self._unmonitored.append(block)
-        if len(self._unmonitored) > 1 or not self.about_to_decide:  # the monitor must not hold up a deciding sample
-            while self._unmonitored:
-                self.monitor.take(self._unmonitored.pop(0))
+        self._heard_s = self._clock.now_s()
 
-    def _bear_silence(self) -> None:
-        now_s = self._clock.now_s()
-        if self._decoder:
-            self._decoder.inhibit(self._acquisition.sample_at(now_s))
-        left_s = (self._end_sample - self._journal.samples) / self._journal.rate_hz
-        if now_s > self._heard_s + left_s + GIVE_UP_S:
+    def _handle_silent_amplifier(self) -> None:
+        self._session.trust.inhibit(self._session.present_sample, Reason.STALL)
+        left_s = (self._journal.end_sample - self._journal.samples) / self._journal.rate_hz
+        if self._clock.now_s() > self._heard_s + left_s + GIVE_UP_S:
             raise RigError(
                 "The amplifier fell silent, and was not back by the end of the session. What it sent is saved. "
                 "Check its power and its link."
             )
 
     def _serve_board(self) -> None:
-        for news in self.board.device.poll():
-            self._pedals.take_board_news(news)
+        was_silent = self._supervisor.silent
+        try:
+            all_news = self._supervisor.poll()
+        except LinkLostError as error:
+            self._session.board.lose(error)
+            return
+        if was_silent and not self._supervisor.silent:
+            self._journal.recovered("board-silent: the I/O board answers again")
+        for news in all_news:
+            if isinstance(news, Unconfirmed):
+                self._session.dispensers.record_unconfirmed(news)
+            else:
+                self._session.pedals.take_board_news(news)
+
+    def _reopen_board(self) -> None:
+        self._give_up_on_pulses()
+        if self._devices.board_info.opening_pulses and (reason := self._session.gate.limit_reached()):
+            raise InputError(f"Opening its port would drop a pellet, so it stays closed while {reason.explanation}.")
+        self._devices.reopen_board()
+        self._count_opening_pulses()
+
+    def _count_opening_pulses(self) -> None:
+        session = self._session
+        for dispenser in range(session.dispensers.count if self._devices.board_info.opening_pulses else 0):
+            session.dispensers.record_reward(PORT_OPENING, session.present_sample, dispenser)
+            session.gate.count_reward()
+
+    def _await_last_confirmation(self) -> None:
+        give_up_s = self._clock.now_s() + LAST_ANSWER_S
+        while self._session.board.up and self._supervisor.awaits_confirmation and self._clock.now_s() < give_up_s:
+            wake_at_s = min(give_up_s, self._supervisor.wake_at_s())
+            self._clock.wait(self._supervisor.filenos(), wake_at_s - self._clock.now_s())
+            self._serve_board()
+
+    def _give_up_on_pulses(self) -> None:
+        for pulse in self._supervisor.give_up_on_pulses():
+            self._session.dispensers.record_unconfirmed(pulse)

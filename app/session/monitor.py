@@ -11,26 +11,31 @@ from brainswitch.core.quality import Quality, RunningQuality
 from brainswitch.core.recording import Floats
 from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.timeline import Block
+from brainswitch.session.decoders.base import Decoder
 from brainswitch.session.journal import Journal
-from brainswitch.session.switch import LiveSwitch
+from brainswitch.session.reasons import Reason
+from brainswitch.session.trust import SignalTrust
 
-LEAST_RATE_HZ = 500  # a faster stream is thinned, to no less than this
+LEAST_RATE_HZ = 500  # A faster stream is thinned, but not below this rate.
 LOOK_EVERY_S = 0.05
 JUDGED_S = 10
 RAIL_MARGIN = 1e-4  # of the range: converters differ in their last few counts
-OFF_RAILS_S = 3.0  # before a channel has recovered
-STEP_UV, SETTLED_UV = 5000.0, 100.0  # no brain moves an offset by the first; the second is lost in its signal
-MUCH = 2.0  # a change in hum by this factor is news
+OFF_RAILS_S = 3.0  # A channel has recovered once it has stayed off the rails for this long.
+STEP_UV = 5000.0  # No brain moves a channel's offset by this much.
+SETTLED_UV = 100.0  # What is left of a step no longer matters below this size.
+BAND_PASS_SETTLES_S = 0.2  # the time constant allowed for the filters of a decoder that has no C detector
+MUCH = 2.0  # Hum is reported again when it changes by this factor.
 
 
 class SignalMonitor:
-    """`quality` is the verdict on the last `JUDGED_S`, and `faults` names each bad channel's. Any thread may read."""
+    """`quality` is the verdict on the last `JUDGED_S`, and `faults` names each bad channel's fault."""
 
-    def __init__(self, stream: StreamInfo, journal: Journal, switch: LiveSwitch | None) -> None:
+    def __init__(self, stream: StreamInfo, journal: Journal, trust: SignalTrust, decoder: Decoder | None) -> None:
         self.quality: Quality | None = None
         self.faults: dict[str, str] = {}  # fault id by channel name; replaced, never altered
-        self._journal, self._switch, self._stream = journal, switch, stream
-        self._needed = set(switch.detector.model.channel_names if switch else ())
+        self._journal, self._trust, self._decoder, self._stream = journal, trust, decoder, stream
+        self._needed = set(decoder.channel_names if decoder else ())
+        self._bank = decoder.core.model.bank if decoder and decoder.core else None
         self._stride = max(1, int(stream.rate_hz // LEAST_RATE_HZ))
         rate_hz = max(stream.rate_hz / self._stride, 3)  # fewer samples cannot be windowed
         uv_per_count = np.array(stream.uv_per_count)
@@ -43,7 +48,7 @@ class SignalMonitor:
         self._railed_until: dict[str, float] = {}  # sample, by channel name
         self._offsets: Floats | None = None  # in counts, at the last look
         self._settled_sample = 0
-        self._left_to_switch: set[str] = set()
+        self._named_by_decoder: set[str] = set()
         self._mains_hz, self._mains_uv, self._drowning = 0, 0.0, False  # as last reported
 
     def take(self, block: Block) -> None:
@@ -62,21 +67,24 @@ class SignalMonitor:
         touching = self._at_rails(counts)
         self._railed_until |= dict.fromkeys(touching, sample + OFF_RAILS_S * self._stream.rate_hz)
         self._gather(counts)
-        # One step a look, but all at once if blocks are so few and long that the steps would fall behind.
+        # Judging a second of signal is split into steps, one for each look. Long blocks bring too few looks for that.
         steps = self._steps if len(counts) > len(self._second) * 4 * LOOK_EVERY_S else islice(self._steps, 1)
         for quality in filter(None, steps):
             self._accept(quality)
         if touching:
             self._report_channels()
-        if self._stream.count_range is None:  # the verdict is all that there is to go by
-            touching = [name for name, fault_id in self.faults.items() if fault_id == "railed-channel"]
-        if self._switch and self._needed.intersection(touching):
-            self._switch.inhibit(self._look_at_sample)
-        if self._switch:
-            self._watch_offsets(self._switch, counts.mean(axis=0), sample)
+        if self._needed:
+            if self._needed.intersection([*touching, *self._found_bad_by_verdict()]):
+                self._trust.inhibit(self._look_at_sample, Reason.BAD_CHANNEL)
+            self._watch_offsets(counts.mean(axis=0), sample)
 
-    def _watch_offsets(self, switch: LiveSwitch, offsets: Floats, sample: int) -> None:
-        """The detector doubts a step for one window, but its high-pass takes longer to forget a large one."""
+    def _found_bad_by_verdict(self) -> list[str]:
+        """The verdict lags by seconds, so it inhibits only for faults that nothing quicker can see."""
+        unseen = {"railed-channel": self._stream.count_range is None, "flat-channel": self._bank is None}
+        return [name for name, fault_id in self.faults.items() if unseen[fault_id]]
+
+    def _watch_offsets(self, offsets: Floats, sample: int) -> None:
+        """The C detector doubts a step for one window, but its high-pass takes longer to forget a large one."""
         before, self._offsets = self._offsets, offsets
         steps_uv = np.abs((offsets - (offsets if before is None else before)) * self._needed_uv_per_count)
         if not STEP_UV < (step_uv := float(steps_uv.max())) < math.inf:
@@ -85,9 +93,10 @@ class SignalMonitor:
         if sample >= self._settled_sample and name not in self.faults:
             seen = f'The offset of channel "{name}" jumped. Check its electrode and the reference.'
             self._journal.fault(Fault("dc-offset", f"{seen} Detections earn no reward until the filters settle."))
-        settling_samples = 2**switch.detector.model.bank.dc_shift * math.log(step_uv / SETTLED_UV)
-        self._settled_sample = max(self._settled_sample, sample + round(settling_samples))
-        switch.inhibit(self._settled_sample)
+        time_constant_samples = 2**self._bank.dc_shift if self._bank else BAND_PASS_SETTLES_S * self._stream.rate_hz
+        settling_samples = round(time_constant_samples * math.log(step_uv / SETTLED_UV))
+        self._settled_sample = max(self._settled_sample, sample + settling_samples)
+        self._trust.inhibit(self._settled_sample, Reason.BAD_CHANNEL)
 
     def _at_rails(self, counts: Floats) -> list[str]:
         if self._stream.count_range is None:
@@ -126,14 +135,15 @@ class SignalMonitor:
         for name in self._stream.channel_names if faults != self.faults else ():
             if name in faults and faults[name] != self.faults.get(name):
                 self._name(name, faults[name])
-            elif name in self.faults and name not in faults and name not in self._left_to_switch:
-                self._recover(f'channel "{name}" carries signal again')
-        self._left_to_switch &= faults.keys()
+            elif name in self.faults and name not in faults and name not in self._named_by_decoder:
+                self._journal.recovered(f'channel "{name}" carries signal again')
+        self._named_by_decoder &= faults.keys()
         self.faults = faults
 
     def _name(self, name: str, fault_id: str) -> None:
-        if fault_id == "flat-channel" and self._switch and self._switch.detector.flaw == ("flat", name):
-            self._left_to_switch.add(name)  # which saw it sooner, and has said so
+        core = self._decoder.core if self._decoder else None
+        if fault_id == "flat-channel" and core and core.flaw == ("flat", name):
+            self._named_by_decoder.add(name)  # The C detector saw it sooner, and that has been reported.
             return
         seen = "is flat" if fault_id == "flat-channel" else "reaches the amplifier's full scale"
         effect = " Detections earn no reward meanwhile." if name in self._needed else ""
@@ -148,18 +158,13 @@ class SignalMonitor:
         if steady and quality.mains_hz == self._mains_hz and drowning <= self._drowning:
             return
         seen = f'{quality.mains_hz} Hz hum, most on "{worst.name}" ({worst.mains_uv:.0f} uV RMS).'
-        if self._switch and self._switch.detector.model.bank.design.mains_hz != quality.mains_hz:
+        if self._bank and self._bank.design.mains_hz != quality.mains_hz:
             seen += " The model has no notch for it."
         if drowning:
             cure = "Check the ground and the reference, and move power leads away."
             self._journal.fault(Fault("mains-hum", f"{seen} It drowns {len(quality.drowned)} of the channels. {cure}"))
         elif self._drowning:
-            self._recover("the hum drowns no channel now")
+            self._journal.recovered("the hum drowns no channel now")
         if quality.mains_hz and not drowning:
-            self._journal.event(self._journal.samples, "mains", seen)
-            self._journal.tell(seen)
+            self._journal.event(self._journal.newest_sample, "mains", seen)
         self._mains_hz, self._mains_uv, self._drowning = quality.mains_hz, worst.mains_uv, drowning
-
-    def _recover(self, detail: str) -> None:
-        self._journal.event(self._journal.samples, "recovered", detail)
-        self._journal.tell(f"Recovered: {detail}.")

@@ -1,23 +1,26 @@
-"""Presses, from the board or the amplifier: each is placed on its sample, perhaps rewarded, and written down."""
+"""Presses, from the board or the amplifier. Each is placed on its sample, passed on and written down."""
 
+from collections import defaultdict
+from collections.abc import Callable
 from time import perf_counter
 
 from brainswitch.core.errors import Fault
+from brainswitch.core.pedals import line_label
 from brainswitch.drivers.boards.base import BoardEvent
 from brainswitch.drivers.timeline import Block
 from brainswitch.session.devices import Devices
-from brainswitch.session.journal import Journal, line_label
-from brainswitch.session.rewards import RewardPolicy
+from brainswitch.session.gate import Cause
+from brainswitch.session.journal import Journal
 
 
 class Pedals:
     """Pedals on the amplifier take the place of the board's, so that one wired to both counts once."""
 
-    def __init__(self, devices: Devices, journal: Journal) -> None:
-        self._acquisition, self._sync, self._inputs = devices.acquisition, devices.sync, devices.input_pedals
-        self._journal = journal
-        self.rewards: RewardPolicy | None = None  # set if presses feed
-        self.press_samples: dict[int, list[int]] = {}  # by pedal
+    def __init__(self, devices: Devices, journal: Journal, on_press: Callable[[Cause], object]) -> None:
+        self._acquisition, self._supervisor = devices.acquisition, devices.supervisor
+        self._sync, self._inputs = devices.sync, devices.input_pedals
+        self._journal, self._on_press = journal, on_press
+        self.press_samples: defaultdict[str, list[int]] = defaultdict(list)  # by label
 
     def take_block(self, block: Block) -> None:
         if self._sync:
@@ -26,10 +29,11 @@ class Pedals:
             if isinstance(news, Fault):
                 self._journal.fault(news)
             else:
-                self._note(news, round(news.time_s * self._journal.rate_hz))
+                sample = round(news.time_s * self._journal.rate_hz)
+                self._record(news, sample, self._acquisition.arrival_s(sample))
 
     def take_amplifier_fault(self, fault: Fault) -> None:
-        if self._sync and fault.id == "counter-wrap":  # the gap's length is only an estimate
+        if self._sync and fault.id == "counter-wrap":  # The gap's length is only an estimate, so the old fit is off.
             self._sync.restart()
 
     def take_board_news(self, news: BoardEvent | Fault) -> None:
@@ -38,7 +42,10 @@ class Pedals:
         if isinstance(news, Fault):
             self._journal.fault(news)
         elif news.kind != "sync":
-            self._note(news, self._sample_of(news))
+            earliest_s = self._supervisor.earliest_s(news)
+            unknown_s = news.time_s - earliest_s
+            detail = f"time uncertain: up to {unknown_s:.2f} s earlier" if unknown_s else ""
+            self._record(news, self._sample_of(news), earliest_s, detail)
         elif self._sync and news.stamp and (fault := self._sync.take_edge(news.stamp, news.line)):
             self._journal.fault(fault)
 
@@ -46,14 +53,16 @@ class Pedals:
         sample = self._sync.sample_at(event.stamp) if self._sync and event.stamp else None
         return self._acquisition.sample_at(event.time_s) if sample is None else sample
 
-    def _note(self, event: BoardEvent, sample: int) -> None:
+    def _record(self, event: BoardEvent, sample: int, earliest_s: float, detail: str = "") -> None:
+        is_pedal, label = _is_about_a_pedal(event), line_label(event.kind, event.line)
+        if is_pedal and sample >= self._journal.end_sample:
+            return  # The session's time is up, and the loop is only waiting for the last samples.
         if event.kind == "press":
-            if self.rewards:
-                self.rewards.request(event.line, "press", sample)
-            self.press_samples.setdefault(event.line, []).append(sample)
-        if _is_about_a_pedal(event):
+            self._on_press(Cause("press", sample, earliest_s, event.line))
+            self.press_samples[label].append(sample)
+        if is_pedal:
             self._journal.timings.edges_s.append(perf_counter())
-        self._journal.event(sample, line_label(event.kind, event.line))
+        self._journal.event(sample, label, detail)
 
 
 def _is_about_a_pedal(news: BoardEvent | Fault) -> bool:

@@ -2,13 +2,16 @@
 
 import gc
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
 from brainswitch.core import posix
 from brainswitch.rig import RealtimeSettings
+from brainswitch.session.observer import News, Observer
 
+SWEEP_EVERY_S = 1.0
 SWITCH_INTERVAL_S = 0.0002  # how long another thread may keep the GIL from the loop; Python's own is 5 ms
 
 
@@ -44,3 +47,15 @@ def _quieten_interpreter(undo: ExitStack) -> None:
     gc.disable()
     undo.callback(gc.unfreeze)
     gc.freeze()
+
+
+class Sweeper(Observer):
+    """While automatic garbage collection is off, frees the few cycles made since the last sweep."""
+
+    _due_s = 0.0
+
+    def observe(self, news: News) -> None:
+        if news.calm and (now_s := time.monotonic()) >= self._due_s:
+            self._due_s = now_s + SWEEP_EVERY_S
+            if not gc.isenabled():
+                gc.collect(0)

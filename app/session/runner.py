@@ -1,139 +1,146 @@
 """Sets a session up, runs its loop, and leaves the rig safe however that ends."""
 
-from collections.abc import Callable
-from contextlib import ExitStack, nullcontext
-from dataclasses import asdict, dataclass
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, nullcontext, suppress
+from dataclasses import asdict, replace
 from datetime import datetime
 
 from brainswitch import __version__
 from brainswitch.core.adaptation.changes import STARTING_MODEL
 from brainswitch.core.clock import Clock, SystemClock
+from brainswitch.core.detector.stream import Detector
 from brainswitch.core.errors import BrainswitchError, RigError
-from brainswitch.core.imagery.model import ImageryModel
-from brainswitch.core.model import Model
-from brainswitch.drivers.amplifiers.base import StreamInfo
-from brainswitch.drivers.boards.base import BoardInfo
-from brainswitch.drivers.files.session.folder import check_session_target
+from brainswitch.drivers.files.session.folder import check_session_target, store_adapted_model
 from brainswitch.drivers.files.session.writer import SessionWriter
 from brainswitch.drivers.outputs.publisher import Publisher, open_senders
-from brainswitch.session.decoder import LiveDecoder
-from brainswitch.session.devices import Devices
-from brainswitch.session.imagery import LiveImagery
+from brainswitch.rig import Rig
+from brainswitch.session.decoders import decoder_for
+from brainswitch.session.decoding import columns_for
+from brainswitch.session.devices import Devices, open_devices
+from brainswitch.session.earning import Earning
+from brainswitch.session.housekeeping import Broadcast, Housekeeping
 from brainswitch.session.journal import Journal
 from brainswitch.session.loop import Loop
-from brainswitch.session.pedals import Pedals
+from brainswitch.session.observer import Observer
+from brainswitch.session.parts import MakeObserver, Session
 from brainswitch.session.plan import Plan
-from brainswitch.session.realtime import real_time
-from brainswitch.session.rewards import RewardPolicy
-from brainswitch.session.stopping import StoppedError, signals_request
+from brainswitch.session.realtime import Sweeper, real_time
+from brainswitch.session.resume import CarriedOver, carry_over, unfinished_nearby
+from brainswitch.session.stopping import DriverClock, StoppedError, ending_on_signals
 from brainswitch.session.summary import Summary, summarise
-from brainswitch.session.switch import LiveSwitch
-from brainswitch.session.trajectory import LiveTrajectory
+from brainswitch.session.teller import Printer, Tell, Teller
+from brainswitch.session.timing import Timings
 
-LOW_DISK_MINUTES = 180
-
-
-@dataclass(frozen=True)
-class Running:
-    """A session's parts, for use on the loop's thread only."""
-
-    plan: Plan
-    devices: Devices
-    journal: Journal
-    loop: Loop
-    decoder: LiveDecoder | None
-    rewards: RewardPolicy
-
-    @property
-    def switch(self) -> LiveSwitch | None:
-        return self.decoder if isinstance(self.decoder, LiveSwitch) else None
-
-
-Attach = Callable[[Running], None]
+ROOMY_DISK_MINUTES = 180  # With less room than this to spare, the session starts with a caution.
 
 
 def run_session(
-    plan: Plan,
-    clock: Clock | None = None,
-    tell: Callable[[str], None] = lambda _: None,
-    watch: Callable[[Journal], None] = lambda _: None,
-    attach: Attach | None = None,
+    plan: Plan, clock: Clock | None = None, tell: Tell = lambda _: None, observers: Sequence[MakeObserver] = ()
 ) -> Summary:
-    """Raises if the session cannot start. A failure after that is the summary's `error`.
-
-    `watch` is handed the journal before the loop starts. Other threads may read its counts, faults and timings.
-    `attach` is handed all the parts, and may add to `loop.between_turns`.
-    """
+    """Raises if the session cannot start. A failure after that is the summary's `error`."""
+    clock, decoder = clock or SystemClock(), decoder_for(plan.model) if plan.model else None
     check_session_target(plan.folder, plan.force)
-    devices = Devices(plan.rig, clock or SystemClock())
-    with signals_request(devices.stop), open_senders(plan.rig.outputs) as senders, ExitStack() as on_exit:
-        on_exit.callback(devices.make_safe)
+    carried = carry_over(plan)
+    warnings = [*_model_warnings(plan), *unfinished_nearby(plan)]
+    with ExitStack() as on_exit:
+        ending = on_exit.enter_context(ending_on_signals())
+        printer = on_exit.enter_context(closing(Printer(tell)))
+        for message in (*(f"Warning: {warning}" for warning in warnings), *carried.notices):
+            printer.print(message)
+        senders = on_exit.enter_context(open_senders(plan.rig.outputs))
+        opening = open_devices(
+            _with_what_is_left(plan.rig, carried),
+            DriverClock(clock, ending),
+            check_stream=lambda stream: decoder and columns_for(decoder, stream),
+        )
         try:
-            stream = devices.open_amplifier()
-            decoder = _live_decoder(plan, stream)
-            devices.open_board()  # last, since that alone can dispense
+            devices = on_exit.enter_context(opening)
         except StoppedError:
             raise RigError("Stopped before the session began. Nothing was recorded.") from None
         plan.check_dispensers(devices.board_info)
 
-        publisher = Publisher(senders, stream.rate_hz, devices.acquisition.age_s)
-        journal = Journal(stream, _start_folder(plan, stream, devices.board_info), publisher, tell)
-        on_exit.callback(journal.close)
-        _announce(plan, devices, journal)
-        watch(journal)
-        summary, failure = _run(plan, devices, journal, decoder, on_exit, attach)
-        journal.writer.note("clocks", devices.clock_figures())
-        journal.writer.note("summary", asdict(summary))
-    return summary.ended_by(failure or journal.writer.error)
+        rate_hz = devices.stream.rate_hz
+        writer = on_exit.enter_context(_start_folder(plan, devices, carried))
+        end_sample = sys.maxsize if plan.seconds is None else max(round(plan.seconds * rate_hz), 1)
+        timings = Timings(decoder.hop_samples / rate_hz if decoder else math.inf)
+        # A loop that never sleeps, on a simulated clock or a fast playback, must not outrank the rest of the computer.
+        paced = isinstance(clock, SystemClock) and getattr(plan.rig.amplifier_settings, "speed", 1) <= 1
+        journal = Journal(devices.stream, writer, end_sample, timings)
+        session = Session(plan, devices, journal, decoder, carried, ending, paced)
+        for message in _announcements(session):
+            printer.print(message)
+        adapted_file = _restore_detector(session, carried)
+
+        own: list[MakeObserver] = [
+            lambda session: Broadcast(session, Publisher(senders, rate_hz, devices.acquisition.age_s)),
+            lambda session: Teller(printer, session.now_s, lambda: session.signal_s),
+            Housekeeping,
+            lambda _: Sweeper(),
+        ]
+        if plan.readjust_s or plan.forgetting:
+            from brainswitch.session.adaptation import Adaptation  # The learners are slow to import.
+
+            lock_step = not isinstance(clock, SystemClock)
+            own.append(lambda session: Adaptation(session, adapted_file or STARTING_MODEL, lock_step))
+        made = [on_exit.enter_context(closing(make(session))) for make in (*own, *observers)]
+        return _run(session, clock, made, warnings)
 
 
-def _live_decoder(plan: Plan, stream: StreamInfo) -> LiveDecoder | None:
-    if isinstance(plan.model, Model):
-        return LiveSwitch(plan.model, stream, plan.rig.limits.dispenser_for)
-    if isinstance(plan.model, ImageryModel):
-        return LiveImagery(plan.model, stream)
-    return LiveTrajectory(plan.model, stream) if plan.model else None
+def _run(session: Session, clock: Clock, observers: list[Observer], warnings: list[str]) -> Summary:
+    earning, writer = Earning(session), session.journal.writer
+    loop = Loop(session, clock, [*observers, earning])
 
+    def conclude(failure: BrainswitchError | None) -> Summary:
+        earning.close()
+        writer.note("clocks", session.devices.clock_figures())
+        writer.close()  # Its last write can still fail, which the summary must tell.
+        summary = summarise(session, earning.fraction, warnings).ended_by(failure or writer.error)
+        writer.note("summary", asdict(summary))
+        return summary.ended_by(failure or writer.error)
 
-def _run(
-    plan: Plan,
-    devices: Devices,
-    journal: Journal,
-    decoder: LiveDecoder | None,
-    on_exit: ExitStack,
-    attach: Attach | None,
-) -> tuple[Summary, BrainswitchError | None]:
-    pedals = Pedals(devices, journal)
-    loop = Loop(devices, journal, pedals, decoder, plan.seconds)
-    switch = decoder if isinstance(decoder, LiveSwitch) else None
-    feeder = switch if switch and not plan.open_loop else pedals
-    feeder.rewards = RewardPolicy(loop.board, devices.board_info.dispensers, devices.acquisition, journal)
-    if switch and (plan.readjust_s or plan.forgetting):
-        from brainswitch.session.adaptation import Adaptation  # the learners are slow to import
-
-        lock_step = not isinstance(devices.clock, SystemClock)
-        adaptation = Adaptation(journal, switch, plan.readjust_s, plan.forgetting, lock_step)
-        on_exit.callback(adaptation.close)
-        loop.between_turns.append(adaptation.step)
-    if attach:
-        attach(Running(plan, devices, journal, loop, decoder, feeder.rewards))
     failure = None
-    # A loop that never sleeps must not outrank the rest of the computer.
-    paced = isinstance(devices.clock, SystemClock) and getattr(plan.rig.amplifier_settings, "speed", 1) <= 1
-    feeder.rewards.gives_way = paced and plan.rig.realtime.priority > 0
     try:
-        with real_time(plan.rig.realtime, journal.tell) if paced else nullcontext():
-            loop.run(warm_up=paced and plan.rig.realtime.warm_up)
-    except BrainswitchError as error:
-        failure = error
-    finally:
-        devices.make_safe()
-    rate_hz, sensors = devices.acquisition.measured_rate_hz, devices.board_info.sensors
-    return summarise(journal, pedals.press_samples, decoder, rate_hz, sensors), failure
+        try:
+            with real_time(session.plan.rig.realtime, session.journal.tell) if session.paced else nullcontext():
+                loop.run()
+        except BrainswitchError as error:
+            failure = error
+        finally:
+            session.devices.make_safe()
+        loop.finish()
+    except BaseException as bug:
+        with suppress(Exception):
+            loop.finish()
+        conclude(RigError(f"The session stopped on an unexpected {bug!r}. What was recorded can be read."))
+        raise
+    return conclude(failure)
 
 
-def _start_folder(plan: Plan, stream: StreamInfo, board: BoardInfo) -> SessionWriter:
-    copies = {"rig.toml": plan.rig.text.encode()}
+def _model_warnings(plan: Plan) -> list[str]:
+    return [f"At calibration: {warning}" for warning in (plan.model.notes.get("warnings", []) if plan.model else [])]
+
+
+def _with_what_is_left(rig: Rig, carried: CarriedOver) -> Rig:
+    """The board's own limit, which backs up the gate's, must also leave out the rewards that are already spent."""
+    left = max(rig.limits.max_count - carried.rewards, 0)
+    return replace(rig, limits=rig.limits.model_copy(update={"max_count": left}))
+
+
+def _restore_detector(session: Session, carried: CarriedOver) -> str | None:
+    """These are stored as changes on sample 0, so the session replays with the model that the user named."""
+    file = None
+    if carried.adapted:
+        file = store_adapted_model(session.journal.writer.folder, carried.adapted.to_bytes())
+        session.swap_to(Detector(carried.adapted), file)
+    for output, threshold in carried.thresholds.items():
+        session.set_threshold(output, threshold)
+    return file
+
+
+def _start_folder(plan: Plan, devices: Devices, carried: CarriedOver) -> SessionWriter:
+    stream, copies = devices.stream, {"rig.toml": plan.rig.text.encode()}
     if plan.model:
         copies[STARTING_MODEL] = plan.model.to_bytes()
     return SessionWriter(
@@ -148,23 +155,23 @@ def _start_folder(plan: Plan, stream: StreamInfo, board: BoardInfo) -> SessionWr
             "stage": plan.stage,
             "devices": {
                 role: {"device": info.device, "identity": info.identity}
-                for role, info in (("amplifier", stream), ("io", board))
+                for role, info in (("amplifier", stream), ("io", devices.board_info))
             },
             "reward": plan.rig.limits.model_dump(),
+            **carried.metadata(),
         },
         copies=copies,
         force=plan.force,
     )
 
 
-def _announce(plan: Plan, devices: Devices, journal: Journal) -> None:
-    stream = devices.acquisition.info
-    journal.tell(
+def _announcements(session: Session) -> Iterator[str]:
+    plan, stream = session.plan, session.devices.stream
+    yield (
         f"{plan.stage.capitalize()}: {len(stream.channel_names)} channels at {stream.rate_hz:g} Hz "
         f"from {stream.device}, into {plan.folder}. Ctrl-C ends it."
     )
-    for notice in devices.notices():
-        journal.tell(notice)
-    minutes_left = journal.writer.minutes_left()
-    if minutes_left < LOW_DISK_MINUTES + (plan.seconds or 0) / 60:
-        journal.tell(f"Caution: the disk has room for {minutes_left:.0f} minutes.")
+    yield from session.devices.notices()
+    minutes_left = session.journal.writer.minutes_left()
+    if minutes_left < ROOMY_DISK_MINUTES + (plan.seconds or 0) / 60:
+        yield f"Caution: the disk has room for {minutes_left:.0f} minutes."

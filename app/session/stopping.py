@@ -2,57 +2,83 @@
 
 import signal
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from time import perf_counter
+from typing import Literal
 
 from brainswitch.core import posix
 from brainswitch.core.clock import Clock
 
-MAX_WAIT_S = 0.05  # a request to stop is seen within this
+MAX_WAIT_S = 0.05  # A request to stop is seen within this time.
+
+EndReason = Literal["seconds", "operator", "signal", "source-ended", "task", "error"]
+Wait = Callable[[Sequence[int], float], None]
 
 
 class StoppedError(Exception):
     """Breaks off a driver's handshake."""
 
 
-class Stop:
-    """A plain flag. threading.Event takes a lock, on which a second signal's handler could deadlock."""
+class Ending:
+    """Why the session is to end, once someone has asked for that. The first reason stands.
 
-    requested = False
+    It takes no lock, since a second signal's handler could deadlock on one.
+    """
 
-    def request(self, *_: object) -> None:
-        self.requested = True
+    reason: EndReason | None = None
+    signal_name: str | None = None
+
+    def request(self, reason: EndReason) -> None:
+        self.reason = self.reason or reason
+
+    def take_signal(self, number: int, _frame: object) -> None:
+        if number == signal.SIGINT:
+            self.request("operator")
+        elif not self.reason:
+            self.reason, self.signal_name = "signal", signal.Signals(number).name
 
 
 class DriverClock:
-    """The clock that drivers get. Their waits can be broken off, or spent serving other devices."""
+    """The clock that drivers get. Their waits can be broken off, or spent serving the rest of the session."""
 
-    def __init__(self, clock: Clock, stop: Stop) -> None:
+    def __init__(self, clock: Clock, ending: Ending) -> None:
         self.now_s = clock.now_s
         self.read_s = 0.0  # when a link last took bytes from the system
-        self.idle = clock.wait
-        self.stop: Stop | None = stop  # None while closing, which nothing may break off
+        self._wait: Wait = clock.wait
+        self._ending, self._interruptible = ending, True
 
     def stamp_read(self) -> None:
         self.read_s = perf_counter()
 
     def wait(self, readable: Sequence[int], timeout_s: float) -> None:
-        if self.stop and self.stop.requested:
+        if self._interruptible and self._ending.reason:
             raise StoppedError
-        self.idle(readable, min(timeout_s, MAX_WAIT_S))
+        self._wait(readable, min(timeout_s, MAX_WAIT_S))
+
+    @contextmanager
+    def lending_waits_to(self, wait: Wait) -> Iterator[None]:
+        before, self._wait = self._wait, wait
+        try:
+            yield
+        finally:
+            self._wait = before
+
+    def begin_shutdown(self) -> None:
+        """From now on nothing breaks off a wait, so that each driver can leave its device safe."""
+        self._interruptible = False
 
 
 @contextmanager
-def signals_request(stop: Stop) -> Iterator[None]:
-    """Signals only set `stop`, so no number of them can cut the shutdown short."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
+def ending_on_signals() -> Iterator[Ending]:
+    """A signal only sets the reason, so no number of them can cut the shutdown short."""
+    ending, on_main_thread = Ending(), threading.current_thread() is threading.main_thread()
     numbers = list(posix.STOP_SIGNALS if on_main_thread else ())
-    # One that was ignored stays so: that is how nohup keeps a session alive.
+    # A signal that was ignored stays ignored: that is how nohup keeps a session alive.
     numbers = [n for n in numbers if n == signal.SIGINT or signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, stop.request) for number in numbers}
+    before = {number: signal.signal(number, ending.take_signal) for number in numbers}
     try:
-        yield
+        yield ending
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

@@ -6,10 +6,11 @@ from typing import Self
 import numpy as np
 
 from brainswitch.core.errors import BrainswitchError
+from brainswitch.core.pedals import followed_presses, line_label
 from brainswitch.core.replay import Outcome
-from brainswitch.session.decoder import LiveDecoder
-from brainswitch.session.journal import FaultRecord, Journal, line_label
-from brainswitch.session.switch import LiveSwitch
+from brainswitch.session.journal import FaultRecord
+from brainswitch.session.parts import Session
+from brainswitch.session.stopping import EndReason
 from brainswitch.session.timing import Latency
 
 EATING_S = 5.0
@@ -17,70 +18,78 @@ EATING_S = 5.0
 
 @dataclass(frozen=True)
 class Summary:
+    end_reason: EndReason
     samples: int
     lost_samples: int
     duration_s: float
     measured_rate_hz: float
     presses: int
     rewards: int  # commanded
+    unconfirmed_rewards: int  # those of them that the board never confirmed
     pellets: int | None  # seen by a sensor, if there is one
     refused: int
+    refused_by: dict[str, int]  # by reason, the commonest first
+    earning_fraction: float
     faults: list[FaultRecord]
+    warnings: list[str]  # given before the session armed
     outcomes: list[Outcome]  # each detector against its pedal
     score_sha256: str | None
     kernel: str | None
     false_while_eating: int | None = None  # detections far from any press, within EATING_S after a reward
+    end_signal: str | None = None  # such as "SIGTERM"
     error: str | None = None
     latency: Latency | None = field(default=None, compare=False)  # of this computer, so no two runs agree
 
     def ended_by(self, error: BrainswitchError | None) -> Self:
-        return replace(self, error=str(error)) if error else self
+        return replace(self, end_reason="error", error=str(error)) if error else self
 
 
-def summarise(
-    journal: Journal,
-    press_samples: dict[int, list[int]],
-    decoder: LiveDecoder | None,
-    measured_rate_hz: float,
-    sensors: int,
-) -> Summary:
-    duration_s = journal.samples / journal.rate_hz
-    switch = decoder if isinstance(decoder, LiveSwitch) else None
-    outcomes = (
-        [
-            Outcome.score(
-                each,
-                [d.sample / journal.rate_hz for d in switch.detections if d.label == each.label],
-                [sample / journal.rate_hz for sample in press_samples.get(line, [])],
-                duration_s,
-            )
-            for line, each in enumerate(switch.detector.model.switches)
-        ]
-        if switch
-        else []
-    )
+def summarise(session: Session, earning_fraction: float, warnings: list[str]) -> Summary:
+    journal, sensors = session.journal, session.devices.board_info.sensors
+    outcomes = _outcomes(session)
     return Summary(
+        end_reason=session.ending.reason or "error",
         samples=journal.samples,
         lost_samples=journal.lost_samples,
-        duration_s=duration_s,
-        measured_rate_hz=measured_rate_hz,
-        presses=sum(map(len, press_samples.values())),
+        duration_s=session.signal_s,
+        measured_rate_hz=session.devices.acquisition.measured_rate_hz,
+        presses=sum(map(len, session.pedals.press_samples.values())),
         rewards=journal.counts["reward"],
+        unconfirmed_rewards=journal.counts["unconfirmed"],
         pellets=sum(journal.counts[line_label("pellet", line)] for line in range(sensors)) if sensors else None,
         refused=journal.counts["refused"],
+        refused_by={reason.value: count for reason, count in session.dispensers.refused_by.most_common()},
+        earning_fraction=earning_fraction,
         faults=journal.faults,
+        warnings=warnings,
         outcomes=outcomes,
-        score_sha256=decoder.score_sha256 if decoder else None,
-        kernel=switch.detector.kernel if switch else None,
-        false_while_eating=_false_while_eating(journal, switch, outcomes) if switch else None,
-        latency=journal.timings.latency() if decoder else None,
+        score_sha256=session.decoding.score_sha256 if session.decoding else None,
+        kernel=session.decoder.core.kernel if session.decoder and session.decoder.core else None,
+        false_while_eating=_false_while_eating(session, outcomes) if outcomes else None,
+        end_signal=session.ending.signal_name,
+        latency=journal.timings.latency() if session.decoder else None,
     )
 
 
-def _false_while_eating(journal: Journal, switch: LiveSwitch, outcomes: list[Outcome]) -> int:
-    rewards_s = np.sort([sample / journal.rate_hz for sample, _ in journal.timings.commands])
+def _outcomes(session: Session) -> list[Outcome]:
+    if not (decoding := session.decoding):
+        return []
+    rate_hz = session.journal.rate_hz
+    return [
+        Outcome.score(
+            switch,
+            [sample / rate_hz for sample in decoding.detection_samples[switch.label]],
+            [sample / rate_hz for sample in session.pedals.press_samples[press]],
+            session.signal_s,
+        )
+        for switch, press in zip(session.switches, followed_presses(session.plan.detector_labels), strict=True)
+    ]
+
+
+def _false_while_eating(session: Session, outcomes: list[Outcome]) -> int:
+    rewards_s = np.sort(session.dispensers.reward_samples) / session.journal.rate_hz
     count = 0
-    for each, outcome in zip(switch.detector.model.switches, outcomes, strict=True):
+    for each, outcome in zip(session.switches, outcomes, strict=True):
         times_s, presses_s = np.array(outcome.detections_s), np.sort(outcome.events_s)
         eating = rewards_s.searchsorted(times_s - EATING_S) < rewards_s.searchsorted(times_s)
         false = presses_s.searchsorted(times_s - each.tolerance_s) == presses_s.searchsorted(times_s + each.tolerance_s)

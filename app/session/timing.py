@@ -55,27 +55,33 @@ class Latency:
 
 
 class Timings:
-    """Each stage stamps its end from time.perf_counter, and the sums wait until the pulse is out."""
+    """Each stage stamps its end from time.perf_counter. The sums are made once the pulse is out."""
 
-    def __init__(self) -> None:
-        self.woke_s = self.read_s = self.parsed_s = 0.0
-        self.deadline_s = math.inf  # a hop, if there is a detector
+    def __init__(self, deadline_s: float = math.inf) -> None:
+        """`deadline_s` is how long a turn of the loop may take: a hop, if there is a decoder."""
+        self.deadline_s = deadline_s
+        self.woke_s = 0.0
         self.missed_deadlines = 0
         self.histograms = {name: Histogram() for name in (*STAGES, "decision", "total")}
         self.trace: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=KEPT)  # sample; wake-up and stages' ends
         self.commands: deque[tuple[int, float]] = deque(maxlen=KEPT)  # the cause's sample; when the write began
         self.edges_s: deque[float] = deque(maxlen=2 * KEPT)  # when the loop heard of a pedal's edge
+        self._write_s = (-math.inf, -math.inf)  # the start and end of the latest command's write
 
-    def decided(self, sample: int, detected_s: float, command_s: tuple[float, ...]) -> None:
-        """`command_s` is the start and end of the write, or empty if there was none."""
-        read_s = max(self.read_s, self.woke_s)  # a source with no link leaves no stamp
-        stamps_s = (self.woke_s, read_s, self.parsed_s, detected_s, *command_s)
+    def commanded(self, sample: int, start_s: float, end_s: float) -> None:
+        self.commands.append((sample, start_s))
+        self._write_s = start_s, end_s
+
+    def decided(self, sample: int, read_s: float, parsed_s: float, detected_s: float) -> None:
+        read_s = max(read_s, self.woke_s)  # A source with no link leaves no stamp.
+        write_s = self._write_s if self._write_s[0] >= detected_s else ()
+        stamps_s = (self.woke_s, read_s, parsed_s, detected_s, *write_s)
         self.trace.append((sample, stamps_s))
         for stage, (start_s, end_s) in zip(STAGES, pairwise(stamps_s), strict=False):
             self.histograms[stage].add(end_s - start_s)
         self.histograms["decision"].add(detected_s - self.woke_s)
-        if command_s:
-            self.histograms["total"].add(command_s[1] - self.woke_s)
+        if write_s:
+            self.histograms["total"].add(write_s[1] - self.woke_s)
 
     def latency(self) -> Latency:
         stages = {name: histogram.spread() for name, histogram in self.histograms.items() if histogram.max_us}

@@ -28,7 +28,7 @@ class JobResult(BaseModel):
 
 
 @dataclass(frozen=True)
-class CalibrationJob:
+class StudyCalibration:
     recordings: list[Path]
     keywords: dict[str, Any]
     target: Path
@@ -69,8 +69,8 @@ class ReplayJob:
         return JobResult.model_validate_json(self.target.read_bytes())
 
 
-def calibration_job(store: Path, recordings: list[Path], keywords: dict[str, Any]) -> CalibrationJob:
-    return CalibrationJob(recordings, keywords, store / f"{_key(keywords, recordings)}.model")
+def calibration_job(store: Path, recordings: list[Path], keywords: dict[str, Any]) -> StudyCalibration:
+    return StudyCalibration(recordings, keywords, store / f"{_key(keywords, recordings)}.model")
 
 
 def replay_job(model: Path, recording: Path) -> ReplayJob:

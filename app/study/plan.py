@@ -74,7 +74,7 @@ class MethodTable(StudySettings):
 
 
 @dataclass(frozen=True)
-class Session:
+class StudySession:
     name: str  # as the study file has it
     path: Path
     started: datetime | None  # by the clock of the lab
@@ -83,8 +83,8 @@ class Session:
 @dataclass(frozen=True)
 class Animal:
     name: str
-    training: list[Session]
-    testing: list[Session]
+    training: list[StudySession]
+    testing: list[StudySession]
     keywords: dict[str, Any]  # of `calibrate`
 
 
@@ -116,9 +116,9 @@ def _animal(name: str, table: object, where: str, folder: Path) -> Animal:
     return Animal(name, training, testing, settings.model_dump(exclude={"sessions", "calibrate_on"}))
 
 
-def _find(patterns: list[str], where: str, folder: Path) -> list[Session]:
+def _find(patterns: list[str], where: str, folder: Path) -> list[StudySession]:
     """Each once. Those with a date go in date order, and the others keep their places."""
-    found: dict[Path, Session] = {}
+    found: dict[Path, StudySession] = {}
     for pattern in patterns:
         names = [str(Path(pattern).expanduser())]
         if re.search(r"[*?[]", pattern) and not (folder / names[0]).exists():
@@ -128,7 +128,7 @@ def _find(patterns: list[str], where: str, folder: Path) -> list[Session]:
         for name in names:
             path = (folder / name).resolve()
             path = path.parent if path.name == HEADER else path  # two names for one session
-            found.setdefault(path, Session(name, path, _started(path)))
+            found.setdefault(path, StudySession(name, path, _started(path)))
     dated = (session for _, _, session in sorted((s.started, n, s) for n, s in enumerate(found.values()) if s.started))
     return [next(dated) if session.started else session for session in found.values()]
 

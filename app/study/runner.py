@@ -6,21 +6,21 @@ from queue import SimpleQueue
 
 from brainswitch.core.errors import BrainswitchError
 from brainswitch.core.progress import Progress, silent
-from brainswitch.study.jobs import CalibrationJob, ReplayJob, calibration_job, replay_job
-from brainswitch.study.plan import Animal, Session, Study
+from brainswitch.study.jobs import ReplayJob, StudyCalibration, calibration_job, replay_job
+from brainswitch.study.plan import Animal, Study, StudySession
 from brainswitch.study.table import Row, make_row
 
-Job = CalibrationJob | ReplayJob
+Job = StudyCalibration | ReplayJob
 
 
 class StudyRun:
     def __init__(self, study: Study, store: Path) -> None:
         self.computed = 0  # jobs that this run has finished
         # By target, so that two names for the same settings share their work.
-        self._calibrations: dict[Path, CalibrationJob] = {}
+        self._calibrations: dict[Path, StudyCalibration] = {}
         self._replays: dict[Path, ReplayJob] = {}
         self._errors: dict[Path, str] = {}
-        self._cells: list[tuple[Animal, str, Session, ReplayJob]] = []
+        self._cells: list[tuple[Animal, str, StudySession, ReplayJob]] = []
         for animal in study.animals:
             for method, keywords in study.methods.items():
                 calibration = calibration_job(store, [s.path for s in animal.training], animal.keywords | keywords)
@@ -71,7 +71,7 @@ class StudyRun:
     def rows(self) -> list[Row]:
         return [self._row(*cell) for cell in self._cells]
 
-    def _row(self, animal: Animal, method: str, session: Session, replay: ReplayJob) -> Row:
+    def _row(self, animal: Animal, method: str, session: StudySession, replay: ReplayJob) -> Row:
         if replay.is_done():
             return make_row(animal, method, session, replay.result())
         if replay.model in self._errors:

@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass, fields, replace
 
 from brainswitch.drivers.files.session.format import text_cell
 from brainswitch.study.jobs import JobResult
-from brainswitch.study.plan import Animal, Session
+from brainswitch.study.plan import Animal, StudySession
 
 TABLE_VERSION = 1
 OK, AT_CHANCE, NO_EVENTS, ERROR = "ok", "at chance", "no events", "error"
@@ -34,7 +34,7 @@ class Row:
     version: int = TABLE_VERSION
 
 
-def make_row(animal: Animal, method: str, session: Session, result: JobResult | str) -> Row:
+def make_row(animal: Animal, method: str, session: StudySession, result: JobResult | str) -> Row:
     """A text in place of a result is an error."""
     date = session.started.date() if session.started else None
     calibrated = max((each.started.date() for each in animal.training if each.started), default=None)

@@ -1,6 +1,6 @@
 """Runs of feedback training, after each of which the model learns from what went well."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from brainswitch.core.imagery.calibration import calibrate_imagery
 from brainswitch.core.imagery.model import ImageryModel
 from brainswitch.drivers.files import read
 from brainswitch.drivers.files.session.folder import check_session_target
-from brainswitch.session.journal import Journal
+from brainswitch.session.parts import MakeObserver
 from brainswitch.session.plan import Plan
 from brainswitch.session.summary import Summary
 from brainswitch.tasks.runner import run_task
@@ -28,16 +28,15 @@ class TrainingRun:
 
 
 def run_training(
+    model: ImageryModel,
     plan: Plan,
     task: TrainTask,
     clock: Clock | None = None,
     console: Console | None = None,
     tell: Callable[[str], None] = lambda _: None,
-    watch: Callable[[Journal], None] = lambda _: None,
+    observers: Sequence[MakeObserver] = (),
 ) -> list[TrainingRun]:
     """Writes run-N and after-run-N.model in `plan.folder`. A run that is cut short is the last, and is not learnt."""
-    if not isinstance(model := plan.model, ImageryModel):
-        raise InputError("Training needs a model made by imagery calibrate.")
     folders = [plan.folder / f"run-{number}" for number in range(1, task.runs + 1)]
     for folder in folders:
         check_session_target(folder, plan.force)
@@ -49,7 +48,7 @@ def run_training(
         if runs:
             task.next_run()
         try:
-            summary = run_task(replace(plan, folder=folder, model=model), task, clock, console, tell, watch)
+            summary = run_task(replace(plan, folder=folder, model=model), task, clock, console, tell, observers)
         except BrainswitchError as error:
             if runs:
                 raise RigError(f"{error} The runs before run {task.run} are saved in {plan.folder}.") from error

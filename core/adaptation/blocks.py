@@ -11,8 +11,11 @@ from brainswitch.core.learning.timeline import Timeline
 from brainswitch.core.model import Model
 from brainswitch.core.recording import Floats, Recording
 from brainswitch.core.replay import replay
+from brainswitch.core.scoring import score_detections
 
 RECIPE = PRESETS["auto"]
+
+Rejections = dict[int, str]  # by output: why what was learnt for it is not used
 
 
 def excerpt(recording: Recording, start: int, stop: int) -> Recording:
@@ -31,22 +34,38 @@ def excerpt(recording: Recording, start: int, stop: int) -> Recording:
     )
 
 
-def tune(model: Model, output: int, scores: Floats, timeline: Timeline) -> float:
+def tune(model: Model, output: int, scores: Floats, timeline: Timeline) -> tuple[float, str | None]:
+    """The best threshold for these scores and, if even that does not beat chance, a message that says so."""
     switch = model.switches[output]
     trigger = Trigger(timeline.hop_s, switch.lockout_s, switch.tolerance_s)
     live = np.where(timeline.usable, scores, -np.inf)
-    return trigger.tune(live, timeline.events_s, RECIPE.measure, RECIPE.smoothing)
+    threshold = trigger.tune(live, timeline.events_s, RECIPE.measure, RECIPE.smoothing)
+
+    # Time that could not be scored is cut out, or it would lower the chance level.
+    usable_s = np.cumsum(timeline.usable) * timeline.hop_s
+    detections_s, events_s = usable_s[trigger.fire(live, threshold)], usable_s[timeline.event_hops]
+    result = score_detections(detections_s, events_s, usable_s[-1], switch.tolerance_s)
+    if result.f1 > result.lucky_f1:
+        return threshold, None
+    return threshold, (
+        f'The "{switch.label}" detector stays as it is, since the best change was no better than chance: F1 '
+        f"{result.f1:.2f} on {len(events_s)} events, where luck alone can reach {result.lucky_f1:.2f}. "
+        "Check the electrodes, or learn from more events."
+    )
 
 
-def readjust(model: Model, recordings: Sequence[Recording], labels: Sequence[str]) -> Model:
-    """The same weights, with each threshold tuned against its label's events."""
+def readjust(model: Model, recordings: Sequence[Recording], labels: Sequence[str]) -> tuple[Model, Rejections]:
+    """The same weights, with each threshold tuned against its label's events. One that fails keeps its old value."""
     timelines = [Timeline.lay_out(recordings, label, model.bank, model.readout.lags) for label in labels]
     scores = np.concatenate([replay(model, excerpt(each, 0, each.samples)).trace for each in recordings])
-    switches = [
-        replace(switch, threshold=tune(model, output, scores[:, output].astype(float), timelines[output]))
-        for output, switch in enumerate(model.switches)
-    ]
-    return with_caveat(replace(model, switches=tuple(switches)))
+    switches, rejections = list(model.switches), {}
+    for output, timeline in enumerate(timelines):
+        threshold, rejection = tune(model, output, scores[:, output].astype(float), timeline)
+        if rejection:
+            rejections[output] = rejection
+        else:
+            switches[output] = replace(switches[output], threshold=threshold)
+    return with_caveat(replace(model, switches=tuple(switches))), rejections
 
 
 def with_caveat(model: Model) -> Model:

@@ -62,7 +62,9 @@ def _parse(event: Event, model: Model, source: str) -> Change:
                 return new
         else:
             swap = Swap(int(fields["sample"]), int(fields["start"]), str(fields["file"]))
-            if 0 <= swap.start < swap.sample and not swap.start % model.bank.hop_samples:
+            if (
+                0 <= swap.start < swap.sample or swap.start == swap.sample == 0
+            ) and not swap.start % model.bank.hop_samples:
                 return swap
     except (ArithmeticError, LookupError, TypeError, ValueError):
         pass
@@ -88,10 +90,14 @@ class ChangingDetector:
         insort(self._due, change, key=lambda each: (each.sample, isinstance(each, NewThreshold)))
 
     def swap_to(self, successor: Detector, file: str) -> None:
-        """Start an unused detector at the next hop, and let it decide once it has settled."""
+        """Start an unused detector at the next hop, and let it decide once it has settled.
+
+        Before the first sample nothing has settled, so it decides from the start.
+        """
         bank = successor.model.bank
         start = self.samples + -self.samples % bank.hop_samples
-        swap = Swap(start + (bank.settle_hops + successor.model.readout.lags) * bank.hop_samples, start, file)
+        settle_hops = bank.settle_hops + successor.model.readout.lags if start else 0
+        swap = Swap(start + settle_hops * bank.hop_samples, start, file)
         self._shadows[swap] = successor
         self.schedule(swap)
 
@@ -123,8 +129,8 @@ class ChangingDetector:
 
     def _make(self, change: Change) -> None:
         if isinstance(change, Swap):
-            successor = self._shadows.pop(change)
-            successor.succeed(self.detector)
+            successor = self._shadows.pop(change, None) or Detector(self._models[change.file])
+            successor.take_over_from(self.detector)
             self.detector = successor
         else:
             self.detector.set_threshold(change.output, change.threshold)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import nnls
 
-from brainswitch.core.adaptation.blocks import RECIPE, excerpt, tune, with_caveat
+from brainswitch.core.adaptation.blocks import RECIPE, Rejections, excerpt, tune, with_caveat
 from brainswitch.core.detector.fitting import extract_features
 from brainswitch.core.detector.readout import SCORE_ONE, Readout, to_q16
 from brainswitch.core.errors import InputError
@@ -57,6 +57,7 @@ class _Track:
         self.share, self.bias, self.threshold = 1.0, 0.0, model.switches[output].threshold
         self.filters: list[Filter] = []
         self.mix: list[float] = []
+        self.rejection: str | None = None  # why the latest blend was not taken, until the learner has passed that on
 
     def learn(self, block: Recording, timeline: Timeline) -> bool:
         """Whether the blend changed. Candidates are judged on the block before they learn from it."""
@@ -80,8 +81,10 @@ class _Track:
             return False
         chosen = [(share, view) for share, view in zip(shares[1:], self._views, strict=True) if share]
         blended = np.concatenate([each @ shares for each, _ in self._judged])
-        self.threshold = tune(model, self._output, blended, _joined([each for _, each in self._judged]))
-        self.share = shares[0]
+        threshold, self.rejection = tune(model, self._output, blended, _joined([each for _, each in self._judged]))
+        if self.rejection:
+            return False
+        self.threshold, self.share = threshold, shares[0]
         self.filters = [view.epochs.weights(each) for _, view in chosen for each in view.fit.filters]
         self.mix = [share * weight for share, view in chosen for weight in view.fit.mixes[-1, :, 0]]
         self.bias = sum(share * view.fit.biases[-1, 0] for share, view in chosen)
@@ -123,6 +126,13 @@ class Learner:
                 changed |= track.learn(block, timeline)
                 track.learnt_until = stop
         return self._blend() if changed else None
+
+    def take_rejections(self) -> Rejections:
+        """Why any output's latest blend was not taken. Each is given once."""
+        rejections = {output: track.rejection for output, track in enumerate(self._tracks) if track.rejection}
+        for track in self._tracks:
+            track.rejection = None
+        return rejections
 
     def go_through(self, recording: Recording) -> Model | None:
         """Learn from a whole recording, block by block as a session would."""

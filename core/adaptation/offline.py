@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from brainswitch.core.adaptation.blocks import excerpt, readjust
 from brainswitch.core.adaptation.learner import BLOCK_EVENTS, FORGETTING, TUNING_BLOCKS, Learner
@@ -43,14 +43,23 @@ def update_model(
         whole.append(excerpt(each, 0, each.samples))
         learning.append(excerpt(each, 0, cut))
         rest.append(excerpt(each, cut, each.samples))
-    new = readjust(model, learning, labels) if threshold_only else _relearn(model, learning, labels, forgetting)
+    new = _retune(model, learning, labels) if threshold_only else _relearn(model, learning, labels, forgetting)
     return Update(new, _score(model, whole, labels), _score(model, rest, labels), _score(new, rest, labels))
+
+
+def _retune(model: Model, recordings: Sequence[Recording], labels: Sequence[str]) -> Model:
+    new, rejections = readjust(model, recordings, labels)
+    if len(rejections) == len(labels):
+        raise InputError(f"Learnt nothing. {' '.join(rejections.values())}")
+    return replace(new, notes=new.notes | {"warnings": [*new.notes["warnings"], *rejections.values()]})
 
 
 def _relearn(model: Model, recordings: Sequence[Recording], labels: Sequence[str], forgetting: float) -> Model:
     learner = Learner(model, labels, forgetting)
     if models := [new for each in recordings if (new := learner.go_through(each))]:
         return models[-1]
+    if rejections := learner.take_rejections():
+        raise InputError(f"Learnt nothing. {' '.join(rejections.values())}")
     raise InputError(
         f"Learnt nothing: new weights need 2 blocks of at least {BLOCK_EVENTS} events, or {TUNING_BLOCKS + 1} "
         "while the old model still works. Give more signal, or use --threshold-only."

@@ -42,7 +42,7 @@ class Detector:
         """From the next push on."""
         self._stream.detector.threshold_q16[range(self._outputs)[output]] = int(to_q16(threshold))
 
-    def succeed(self, other: "Detector") -> None:
+    def take_over_from(self, other: "Detector") -> None:
         """Take over the sample count and the lockouts of a detector that stands at the same point of the stream."""
         self._hops = other._hops
         for output in range(min(self._outputs, other._outputs)):

@@ -84,6 +84,14 @@ class Amplifier(Device[AmplifierSettingsT]):
     def read(self) -> Frames | None:
         """Return the frames that have arrived, without waiting. Raises LinkLostError."""
 
+    def restart_in_place(self) -> bool:
+        """Called every few seconds during a long silence, and may not wait.
+
+        False has the session close the device and open it again. A driver for which that would do harm returns True,
+        after doing what it can on the open link.
+        """
+        return False
+
     def take_markers(self) -> Sequence[str]:
         """The device's own event codes that `read` has met since the last call."""
         return ()

@@ -6,6 +6,7 @@ Implements the "Cyton Data Format" page of the OpenBCI documentation. A packet i
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -29,8 +30,11 @@ REFERENCE_UV = 4_500_000
 FULL_SCALE = 2**23 - 1
 REPLY_TIMEOUT_S = 3.0
 
-DIGITAL_FOOTER = b"\xc1"
-DIGITAL_BITS = np.array([1, 2, 4, 8, 0, 16], np.uint8)  # the aux bytes D11, D12, D13, D17, unused, D18
+# A packet's last seven bytes in digital mode (D11, D12, D13, D17, unused, D18, footer), and the inputs that they mean.
+INPUTS_BY_TAIL = {
+    bytes([d11, d12, d13, d17, unused, d18, 0xC1]): d11 | d12 << 1 | d13 << 2 | d17 << 3 | d18 << 4
+    for d11, d12, d13, d17, unused, d18 in product((0, 1), repeat=6)
+}
 PACKET = FrameFormat(
     size=33,
     marks={0: b"\xa0", 32: bytes(range(0xC0, 0xD0))},
@@ -38,14 +42,24 @@ PACKET = FrameFormat(
 )
 
 
-def decode(packets: bytes) -> Frames:
-    rows = np.frombuffer(packets, np.uint8).reshape(-1, PACKET.size)
-    # Overlapping 32-bit words, 3 bytes apart: the shift drops the neighbour's byte and extends the sign.
-    words = np.ndarray((len(rows), CHANNELS), ">i4", packets, 2, (PACKET.size, 3))
-    digital = rows[:, 26:32].dot(DIGITAL_BITS)
-    if packets[32 :: PACKET.size].strip(DIGITAL_FOOTER):
-        digital[rows[:, 32] != DIGITAL_FOOTER[0]] = 0
-    return Frames((words >> 8).astype(np.float32), rows[:, 1], digital)
+class PacketDecoder:
+    """Where a packet carries no digital inputs, or damaged ones, they keep their last level.
+
+    Reading them as zero would press a pedal that is wired to be low when down.
+    """
+
+    def __init__(self) -> None:
+        self._inputs = 0
+
+    def decode(self, packets: bytes) -> Frames:
+        counters, inputs = [], []
+        for start in range(0, len(packets), PACKET.size):
+            self._inputs = INPUTS_BY_TAIL.get(packets[start + 26 : start + PACKET.size], self._inputs)
+            counters.append(packets[start + 1])
+            inputs.append(self._inputs)
+        # Overlapping 32-bit words, 3 bytes apart: the shift drops the neighbour's byte and extends the sign.
+        words = np.ndarray((len(inputs), CHANNELS), ">i4", packets, 2, (PACKET.size, 3))
+        return Frames((words >> 8).astype(np.float32), np.array(counters, np.uint8), np.array(inputs, np.uint8))
 
 
 class DaisyPairs:
@@ -55,13 +69,14 @@ class DaisyPairs:
     """
 
     def __init__(self) -> None:
+        self._decoder = PacketDecoder()
         self._newest = b""  # may be a first half
         self._at_start = True
 
     def join(self, packets: bytes) -> Frames | None:
         packets = self._newest + packets
         self._newest = packets[-PACKET.size :]
-        counts, _, digital = decode(packets)
+        counts, _, digital = self._decoder.decode(packets)
         counters = np.frombuffer(packets, np.uint8)[1 :: PACKET.size]
         even = np.flatnonzero((counters[:-1] % 2 == 0) & (counters[1:] == counters[:-1] + 1))
         if self._at_start and len(even):
@@ -87,7 +102,7 @@ class Cyton(Amplifier[CytonSettings]):
         self._link = SerialLink(settings.port, BAUD, clock)
         self._framer = Framer(PACKET)
         self._daisy = False
-        self._pairs = DaisyPairs()
+        self._decoder, self._pairs = PacketDecoder(), DaisyPairs()
 
     def open(self) -> StreamInfo:
         gain = self.settings.gain
@@ -157,7 +172,7 @@ class Cyton(Amplifier[CytonSettings]):
         self.skipped_bytes = self._framer.skipped_bytes
         if not packets:
             return None
-        return self._pairs.join(packets) if self._daisy else decode(packets)
+        return self._pairs.join(packets) if self._daisy else self._decoder.decode(packets)
 
     def filenos(self) -> Sequence[int]:
         return self._link.filenos

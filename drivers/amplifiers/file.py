@@ -64,6 +64,10 @@ class FilePlayback(Amplifier[FileSettings]):
         self._wake_at_s = now_s if behind else max(self._started_s + self._sent / per_s, now_s + TICK_S)
         return Frames(counts, np.arange(first, self._sent))
 
+    def restart_in_place(self) -> bool:
+        """Opening the file again would play it from its start."""
+        return True
+
     def wake_at_s(self) -> float:
         return self._wake_at_s
 

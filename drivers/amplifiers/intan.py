@@ -213,6 +213,11 @@ class Intan(Amplifier[IntanSettings]):
         self.skipped_bytes = self._framer.skipped_bytes
         return self._layout.decode(blocks) if blocks else None
 
+    def restart_in_place(self) -> bool:
+        """RHX would not listen again after we hung up. If it is still running, it just refuses this command."""
+        self._commands.write(b"set runmode run;")
+        return True
+
     def filenos(self) -> Sequence[int]:
         return self._waveforms.filenos
 

@@ -110,6 +110,10 @@ class Micromed(Amplifier[MicromedSettings]):
         if layout != self._layout:
             raise LinkLostError("System Plus changed its channels or its rate. Restore them and start it anew.")
 
+    def restart_in_place(self) -> bool:
+        """There is no handshake to repeat, and System Plus might never call again if we hung up."""
+        return True
+
     def take_markers(self) -> list[str]:
         markers = list(self._markers)
         self._markers.clear()

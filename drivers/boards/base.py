@@ -1,5 +1,6 @@
 """The contract for a board that reads pedals and pulses dispensers."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple, Self
@@ -42,6 +43,7 @@ class BoardInfo:
     identity: str = ""
     sensors: int = 0  # of pellets
     sync_output: bool = False
+    opening_pulses: bool = False  # Each `open` gives every dispenser a pulse, and the driver cannot prevent it.
 
 
 class Stamp(NamedTuple):
@@ -51,7 +53,8 @@ class Stamp(NamedTuple):
     board_s: float
 
 
-EventName = Literal["press", "release", "pellet", "no-pellet", "sync"]
+# "pulsed" is the board's word that it has obeyed the latest `pulse`.
+EventName = Literal["press", "release", "pellet", "no-pellet", "sync", "pulsed"]
 
 
 class BoardEvent(NamedTuple):
@@ -63,6 +66,10 @@ class BoardEvent(NamedTuple):
 
 class Board(Device[SettingsT]):
     clock_fit: ClockFit | None = None  # if the board keeps time
+    # A driver that keeps asking its board for a sign of life sets `answers_every_s`, and counts the replies in
+    # `answers`. It also reports a "pulsed" event for each pulse that the board confirms.
+    answers_every_s = math.inf
+    answers = 0
 
     def __init__(self, settings: SettingsT, clock: Clock, limits: RewardLimits) -> None:
         super().__init__(settings, clock)
@@ -78,6 +85,10 @@ class Board(Device[SettingsT]):
     def ready(self, dispenser: int) -> bool:
         """Whether an open board would act on `pulse` now."""
         return True
+
+    def jammed(self, dispenser: int) -> bool:
+        """Whether the dispenser has stopped dropping pellets, and waits for `resume`."""
+        return False
 
     def resume(self) -> None:
         """The operator has cleared a jam or refilled a hopper. Boards without sensors latch neither."""

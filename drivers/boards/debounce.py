@@ -51,40 +51,45 @@ class Debouncer:
 
 
 class Contacts:
-    """A device's pedals, each with its debouncer. `places` say where they are wired, such as "pin 2"."""
+    """A device's pedals, each with its debouncer. `places` say where they are wired, such as "pin 2".
+
+    A pedal is called stuck if it is down when the session starts, or stays down for HELD_S. One that is found down
+    after a gap or a reset is not: the animal may simply be pressing it.
+    """
 
     def __init__(self, places: Iterable[str]) -> None:
         self._places = list(places)
         self._pedals = [Debouncer(line) for line in range(len(self._places))]
-        self._stuck_at_s: dict[int, float] = {}  # for each pedal that is down, and not yet reported
+        self._stuck_at_s: dict[int, float] = {}  # for each pedal that is down; infinite once it has been reported
+        self._unseen = set(range(len(self._places)))
 
     def update(self, line: int, down: bool, time_s: float) -> Sequence[BoardEvent | Fault]:
-        pedal = self._pedals[line]
-        found_down = down and pedal.down is None
+        events, first_sight = self._pedals[line].update(down, time_s), line in self._unseen
+        self._unseen.discard(line)
         if not down:
             self._stuck_at_s.pop(line, None)
-        elif pedal.down is False:
-            self._stuck_at_s[line] = time_s + HELD_S
-        events = pedal.update(down, time_s)
-        if found_down:
+        elif first_sight:
             return [self._stuck(line, "was already down"), *events]
+        else:
+            self._stuck_at_s.setdefault(line, time_s + HELD_S)
         return events
 
     def poll(self, now_s: float) -> list[BoardEvent | Fault]:
         news: list[BoardEvent | Fault] = [event for pedal in self._pedals for event in pedal.poll(now_s)]
         for line, stuck_at_s in tuple(self._stuck_at_s.items()):
             if now_s >= stuck_at_s:
-                del self._stuck_at_s[line]
                 news.append(self._stuck(line, f"has been down for {HELD_S:g} s"))
         return news
 
     def _stuck(self, line: int, how: str) -> Fault:
+        self._stuck_at_s[line] = math.inf
         return Fault("pedal-stuck", f"The pedal on {self._places[line]} {how}, and counts once released. Is it stuck?")
 
     def wake_at_s(self) -> float:
         return min((pedal.wake_at_s for pedal in self._pedals), default=math.inf)
 
     def forget(self) -> None:
-        self._stuck_at_s.clear()
+        """The lines were out of sight, so a pedal may have been released and pressed again."""
+        self._stuck_at_s = {line: at_s for line, at_s in self._stuck_at_s.items() if at_s == math.inf}
         for pedal in self._pedals:
             pedal.forget()

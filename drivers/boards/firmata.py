@@ -1,5 +1,6 @@
 """An Arduino that runs StandardFirmata: pedals from a pin to ground, dispensers on output pins."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Annotated, Self
@@ -18,13 +19,16 @@ from brainswitch.drivers.transports.serial_link import SerialLink
 
 BAUD = 57600
 BOOT_TIMEOUT_S = 6.0  # opening the port resets an Uno, which then blinks for a while
-ASK_EVERY_S = 0.5
+ASK_EVERY_S = 0.25  # An idle board says nothing, so only a question shows that it is alive.
 REPLY_TIMEOUT_S = 1.0
 SERIAL_PINS = (0, 1)
 LED_PIN = 13
 ACTIVE_LOW_CAUTION = (
     "Firmata drives its pins low after every reset, opening the port included, and that turns an "
     "active-low dispenser on until it is configured. Power the dispenser only once the session runs."
+)
+RESET = Fault(
+    "controller-reset", "The Firmata board restarted, and is set up again. Give the dispenser its own supply."
 )
 
 Pins = Annotated[
@@ -51,8 +55,13 @@ class FirmataSettings(Settings):
         return self
 
 
+def _ask_about(pin: int) -> bytes:
+    return bytes([protocol.SYSEX, protocol.ASK_PIN, pin, protocol.END_SYSEX])
+
+
 class Firmata(Board[FirmataSettings]):
     settings_type = FirmataSettings
+    answers_every_s = ASK_EVERY_S
 
     def __init__(self, settings: FirmataSettings, clock: Clock, limits: RewardLimits) -> None:
         super().__init__(settings, clock, limits)
@@ -61,6 +70,10 @@ class Firmata(Board[FirmataSettings]):
         self._contacts = Contacts(f"pin {pin}" for pin in settings.pedal_pin)
         self._pulses = PulseTimer(self._set_output, limits.pulse_ms, clock)
         self._version = b""  # known once the board is configured
+        self._ask_at_s = math.inf
+        self._unanswered = 0  # questions in a row
+        self._reports_outputs = False  # A cut-down sketch may not. Its next answer then has to confirm a pulse.
+        self._pulsed: list[int] = []  # dispensers that wait for that answer
 
     def open(self) -> BoardInfo:
         with self.closed_on_error():
@@ -70,6 +83,7 @@ class Firmata(Board[FirmataSettings]):
             self._check_pins()
             self._version = version
             self._configure()
+        self._ask_at_s, self._unanswered = self.clock.now_s(), 0
         return BoardInfo(
             device=f"Firmata {version[0]}.{version[1]}",
             pedals=len(self.settings.pedal_pin),
@@ -97,7 +111,7 @@ class Firmata(Board[FirmataSettings]):
         )
 
     def _check_pins(self) -> None:
-        """Firmata ignores a pin that it lacks. This also outwaits late versions, which look like resets."""
+        """Firmata ignores a pin that it lacks. Waiting for the reply also skips the messages from its boot."""
         replies = self._ask([protocol.SYSEX, protocol.ASK_CAPABILITIES, protocol.END_SYSEX], REPLY_TIMEOUT_S)
         modes = next(filter(None, map(protocol.pin_modes, replies)), None)
         if modes is None:
@@ -116,18 +130,19 @@ class Firmata(Board[FirmataSettings]):
         commands: list[int] = []
         for pin in self.settings.dispenser_pin:
             turn_off = [protocol.SET_LEVEL, pin, off]  # first in case it is on; again in case it was an input
-            commands += [*turn_off, protocol.SET_MODE, pin, protocol.OUTPUT, *turn_off]
+            commands += [*turn_off, protocol.SET_MODE, pin, protocol.OUTPUT, *turn_off, *_ask_about(pin)]
         for pin in self.settings.pedal_pin:
             commands += [protocol.SET_MODE, pin, protocol.PULL_UP]
         for port in sorted({pin // 8 for pin in self.settings.pedal_pin}):
             commands += [protocol.REPORT_PORT + port, 1]
-        self._contacts.forget()
         self._pulses.forget()
+        self._pulsed.clear()
         self._link.write(bytes(commands))
 
     def _set_output(self, dispenser: int, on: bool) -> None:
         pin = self.settings.dispenser_pin[dispenser]
-        self._link.write(bytes([protocol.SET_LEVEL, pin, on == self.settings.active_high]))
+        command = bytes([protocol.SET_LEVEL, pin, on == self.settings.active_high])
+        self._link.write(command + _ask_about(pin) if on else command)
 
     def ready(self, dispenser: int) -> bool:
         return bool(self._version)
@@ -136,18 +151,38 @@ class Firmata(Board[FirmataSettings]):
         if not self._version:
             raise LinkLostError(f"The board on {self._link.name} is not connected, so it gave no pulse.")
         self._pulses.start(dispenser)
+        if not self._reports_outputs:
+            self._pulsed.append(dispenser)
+            self._ask_at_s = -math.inf
 
     def poll(self) -> list[BoardEvent | Fault]:
+        data = self._link.read()
         now_s = self.clock.now_s()
         news: list[BoardEvent | Fault] = [*self._pulses.poll(now_s)]
-        for message in self._parser.feed(self._link.read()):
-            if message == (protocol.VERSION, self._version):
-                self._configure()
-                text = "The Firmata board restarted, and is set up again. Give the dispenser its own supply."
-                news.append(Fault("controller-reset", text))
-            else:
-                news += self._read_pedals(message, now_s)
+        for message in self._parser.feed(data):
+            news += self._take(message, now_s)
+        if now_s >= self._ask_at_s:
+            self._ask_at_s, self._unanswered = now_s + ASK_EVERY_S, self._unanswered + 1
+            self._link.write(bytes([protocol.VERSION]))
         return [*news, *self._contacts.poll(now_s)]
+
+    def _take(self, message: protocol.Message, now_s: float) -> Iterator[BoardEvent | Fault]:
+        if message.status == protocol.VERSION:
+            if self._unanswered > 1:  # While it was deaf, it may have missed the command that ends a pulse.
+                self._configure()
+            self.answers, self._unanswered = self.answers + 1, 0
+            yield from (BoardEvent("pulsed", dispenser, now_s) for dispenser in self._pulsed)
+            self._pulsed.clear()
+        elif protocol.names_firmware(message):  # We never ask for the name, so the board has just booted.
+            self._contacts.forget()
+            self._configure()
+            yield RESET
+        elif state := protocol.output_state(message):
+            self._reports_outputs, (pin, high) = True, state
+            if pin in self.settings.dispenser_pin and high == self.settings.active_high:
+                yield BoardEvent("pulsed", self.settings.dispenser_pin.index(pin), now_s)
+        else:
+            yield from self._read_pedals(message, now_s)
 
     def _read_pedals(self, message: protocol.Message, now_s: float) -> Iterator[BoardEvent | Fault]:
         for line, pin in enumerate(self.settings.pedal_pin):
@@ -158,14 +193,14 @@ class Firmata(Board[FirmataSettings]):
         return self._link.filenos
 
     def wake_at_s(self) -> float:
-        return min(self._link.wake_at_s(), self._pulses.wake_at_s(), self._contacts.wake_at_s())
+        return min(self._link.wake_at_s(), self._pulses.wake_at_s(), self._contacts.wake_at_s(), self._ask_at_s)
 
     def close(self) -> None:
         if self._version:
             with suppress(LinkLostError):
                 for dispenser in range(len(self.settings.dispenser_pin)):
                     self._set_output(dispenser, False)
-        self._version = b""
+        self._version, self._ask_at_s = b"", math.inf
         self._pulses.forget()
         self._contacts.forget()
         self._link.close()

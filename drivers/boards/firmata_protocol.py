@@ -9,7 +9,9 @@ PORT_STATE = 0x90  # plus the port
 REPORT_PORT = 0xD0  # plus the port
 SYSEX, END_SYSEX = 0xF0, 0xF7
 SET_MODE, SET_LEVEL, VERSION = 0xF4, 0xF5, 0xF9
-ASK_CAPABILITIES, CAPABILITIES = 0x6B, 0x6C  # sysex commands
+# Sysex commands.
+ASK_CAPABILITIES, CAPABILITIES = 0x6B, 0x6C
+ASK_PIN, PIN_STATE, FIRMWARE = 0x6D, 0x6E, 0x79
 END_OF_PIN = 0x7F
 OUTPUT, PULL_UP = 0x01, 0x0B  # pin modes
 
@@ -52,6 +54,17 @@ def pin_level(message: Message, pin: int) -> bool | None:
         return None
     low, high = message.data
     return bool((low | high << 7) >> pin % 8 & 1)
+
+
+def output_state(message: Message) -> tuple[int, bool] | None:
+    """An output pin and the level last written to it, if the message answers ASK_PIN about one."""
+    if message.status == SYSEX and len(message.data) > 3 and (message.data[0], message.data[2]) == (PIN_STATE, OUTPUT):
+        return message.data[1], bool(message.data[3])
+    return None
+
+
+def names_firmware(message: Message) -> bool:
+    return message.status == SYSEX and message.data[:1] == bytes([FIRMWARE])
 
 
 def pin_modes(message: Message) -> list[set[int]] | None:

@@ -15,7 +15,7 @@ from brainswitch.drivers.boards.base import MAX_DISPENSERS, MAX_PEDALS, Board, B
 from brainswitch.drivers.boards.debounce import Contacts
 from brainswitch.drivers.boards.pins import ONE_OR_MANY, check_distinct
 from brainswitch.drivers.clock_fit import ClockFit
-from brainswitch.drivers.device import LinkLostError, Settings
+from brainswitch.drivers.device import BoardSilentError, LinkLostError, Settings
 from brainswitch.drivers.transports.serial_link import SerialLink
 
 BAUD = 1_000_000
@@ -67,6 +67,7 @@ class _Step(NamedTuple):
 class Harp(Board[HarpSettings]):
     settings_type = HarpSettings
     clock_fit: ClockFit
+    answers_every_s = 1.0  # the board's own tick
 
     def __init__(self, settings: HarpSettings, clock: Clock, limits: RewardLimits) -> None:
         super().__init__(settings, clock, limits)
@@ -79,6 +80,7 @@ class Harp(Board[HarpSettings]):
         self._steps: deque[_Step] = deque()  # still to be answered
         self._values: dict[harp.Register, int] = {}  # that the board has answered with
         self._news: list[BoardEvent | Fault] = []
+        self._pulsed = 0  # the dispenser of the latest pulse
         self._reply_due_s = self._tick_due_s = self._pulse_due_s = math.inf
 
     def open(self) -> BoardInfo:
@@ -122,7 +124,7 @@ class Harp(Board[HarpSettings]):
     def _ask(self, tries: int) -> None:
         register, value, _ = self._steps[0]
         if tries > MAX_TRIES:
-            raise LinkLostError(
+            raise BoardSilentError(
                 f"No Harp board on {self._link.name} answered a request for {register.name}. "
                 "Check `port`, and the board's power."
             )
@@ -150,7 +152,7 @@ class Harp(Board[HarpSettings]):
     def pulse(self, dispenser: int) -> None:
         if not self.ready(dispenser):
             raise LinkLostError(f"The board on {self._link.name} is not set up, so it gave no pulse.")
-        output = self._outputs[dispenser]
+        output, self._pulsed = self._outputs[dispenser], dispenser
         # A reset that has not been noticed yet has undone pulse mode, and the output would stay on.
         pulse_mode = b"".join(register.write(value) for register, value in self._pulse_mode([output]).items())
         self._link.write(pulse_mode + harp.OUTPUT_SET.write(output.mask))
@@ -180,15 +182,14 @@ class Harp(Board[HarpSettings]):
         if message.board_s < self._newest_board_s - CLOCK_JUMP_S:
             self._news.append(RESET)
             self._set_up()
-        self._newest_board_s = message.board_s
+        self._newest_board_s, self.answers = message.board_s, self.answers + 1
         self.clock_fit.observe(message.board_s, now_s)
 
         if self._steps and self._steps[0].is_answered_by(message):
             self._finish_step(message, now_s)
         if message.address == harp.OUTPUT_SET.address:
             self._pulse_due_s = math.inf
-            if message.refused:
-                self._news.append(REFUSED)
+            self._news.append(REFUSED if message.refused else BoardEvent("pulsed", self._pulsed, now_s))
         elif self._steps or message.refused:
             return
         elif message.address == harp.SECONDS.address:

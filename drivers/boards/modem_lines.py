@@ -20,7 +20,7 @@ BAUD = 9600  # any but 0, which would release the outputs
 POLL_S = 0.002  # not every adapter can announce a change
 OPENING_CAUTION = (
     "Each opening of the port asserts RTS and DTR for a moment, which can dispense; so can a reconnection, or "
-    "another program such as ModemManager. Power the dispenser only once the session runs."
+    "another program such as ModemManager. The session's own openings are logged, and count toward max_count."
 )
 INVERTED_CAUTION = (
     "With dispenser_inverted, the output is on whenever the line is released: from plugging the adapter in until "
@@ -102,7 +102,13 @@ class ModemLines(Board[ModemLinesSettings]):
         self._poll_at_s = self.clock.now_s()
         cautions = (INVERTED_CAUTION if settings.dispenser_inverted else OPENING_CAUTION, CAUTION)
         pedals, dispensers = len(settings.pedal_line), len(settings.dispenser_line)
-        return BoardInfo("Serial modem lines", pedals, dispensers, cautions if dispensers else ())
+        return BoardInfo(
+            "Serial modem lines",
+            pedals,
+            dispensers,
+            cautions if dispensers else (),
+            opening_pulses=bool(dispensers) and not settings.dispenser_inverted,
+        )
 
     def _set_output(self, dispenser: int, on: bool) -> None:
         self._port.set(self.settings.dispenser_line[dispenser], on != self.settings.dispenser_inverted)

@@ -45,30 +45,26 @@ def open_senders(settings: OutputSettings) -> Iterator[list[Sender]]:
 class Publisher:
     def __init__(self, senders: Sequence[Sender], rate_hz: float, age_s: Callable[[int], float]) -> None:
         self._senders, self._rate_hz, self._age_s = senders, rate_hz, age_s
-        self._posted: list[tuple[int, str, str, dict[str, object]]] = []
         self._sequence = 0
         self._reported: set[Sender] = set()
 
-    def post(self, sample: int, label: str, detail: str = "", **fields: object) -> None:
-        """Keep a message for `flush`. `fields` are further keys, with values that JSON can hold."""
-        if self._senders:
-            self._posted.append((sample, label, detail, fields))
+    def send(self, sample: int, label: str, detail: str = "", **fields: object) -> list[Fault]:
+        """`fields` are further keys, with values that JSON can hold.
 
-    def flush(self) -> list[Fault]:
-        """Send what was posted. A sender that fails loses the message, and is reported the first time."""
-        faults = []
-        for sample, label, detail, fields in self._posted:
-            message, age_s = self._encode(sample, label, detail, fields), self._age_s(sample)
-            self._sequence += 1
-            for sender in self._senders:
-                try:
-                    sender.send(message, age_s)
-                except (OSError, RuntimeError) as error:
-                    if sender not in self._reported:
-                        self._reported.add(sender)
-                        text = f"A message to {sender.name} was lost: {error}. Sending goes on. Check the network."
-                        faults.append(Fault("output-lost", text))
-        self._posted.clear()
+        A sender that fails loses the message, and is reported the first time.
+        """
+        if not self._senders:
+            return []
+        message, age_s, faults = self._encode(sample, label, detail, fields), self._age_s(sample), []
+        self._sequence += 1
+        for sender in self._senders:
+            try:
+                sender.send(message, age_s)
+            except (OSError, RuntimeError) as error:
+                if sender not in self._reported:
+                    self._reported.add(sender)
+                    text = f"A message to {sender.name} was lost: {error}. Sending goes on. Check the network."
+                    faults.append(Fault("output-lost", text))
         return faults
 
     def _encode(self, sample: int, label: str, detail: str, fields: dict[str, object]) -> bytes:

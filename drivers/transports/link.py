@@ -52,7 +52,7 @@ class Link(ABC):
         except OSError as error:
             raise self._lost(error.strerror or str(error)) from error
         if not data:
-            raise self._lost("the other end hung up")
+            raise self._read_nothing()
         if self._stamp_read:
             self._stamp_read()
         return data
@@ -98,6 +98,9 @@ class Link(ABC):
             if self.clock.now_s() >= deadline_s:
                 return False
         return True
+
+    def _read_nothing(self) -> LinkLostError:
+        return self._lost("the other end hung up")
 
     def _lost(self, cause: str) -> LinkLostError:
         return LinkLostError(f"Lost {self.name}: {cause}. Check the connection and the device's power.")

@@ -9,6 +9,7 @@ import serial
 from brainswitch.core import posix
 from brainswitch.core.clock import Clock
 from brainswitch.core.errors import InputError
+from brainswitch.drivers.device import LinkLostError, PortSharedError
 from brainswitch.drivers.discovery import UsbIdentity
 from brainswitch.drivers.transports.link import WRITE_TIMEOUT_S, Link
 
@@ -65,6 +66,15 @@ class SerialLink(Link):
         if data := self._port.read(READ_BYTES):
             return data
         raise BlockingIOError
+
+    def _read_nothing(self) -> LinkLostError:
+        """A port that is still there reads empty only if another program has undone our VMIN setting."""
+        if self._socket or not posix.is_live_terminal(self.filenos[0]):
+            return super()._read_nothing()
+        return PortSharedError(
+            f"Another program seems to be sharing {self.name}: it has changed the port's settings, and may be taking "
+            "its bytes. Close any serial monitor or vendor program that uses the port."
+        )
 
     def _send(self, data: bytes) -> int:
         if self._socket:

@@ -54,6 +54,17 @@ class AmplifierEmulator(Part):
         """As a program that died would have left it."""
         self._start()
 
+    def switch_off(self) -> None:
+        """It stops, forgets its settings and hears nothing. Its port stays open."""
+        self.streaming = False
+        self.link.incoming.append(self._hear_while_off)
+
+    def switch_on(self) -> None:
+        self.link.incoming.remove(self._hear_while_off)
+
+    def _hear_while_off(self, commands: bytes) -> bytes:
+        return b""
+
     def drift(self, ppm: float) -> None:
         """Change the crystal's error from now on."""
         rate_hz = self.subject.rate_hz * (1 + ppm * 1e-6)

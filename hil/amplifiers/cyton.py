@@ -74,6 +74,21 @@ class CytonEmulator(AmplifierEmulator):
         self._unread += self.link.receive().decode("latin-1")
         self._obey_unread()
 
+    def switch_off(self) -> None:
+        super().switch_off()
+        self.aux_mode, self.time_stamps, self._uses_daisy = "default", False, self.daisy
+        self._unread, self._reset_ends_s, self._abandon_s = "", math.inf, math.inf
+        self._default_channels()
+
+    def switch_on(self) -> None:
+        super().switch_on()
+        self._reply(self._banner())
+
+    def _hear_while_off(self, commands: bytes) -> bytes:
+        """The dongle is still there, and answers for the board."""
+        self._reply("Failure: Communications timeout - Device failed to poll Host")
+        return b""
+
     def _obey_unread(self) -> None:
         while self._unread and self._reset_ends_s == math.inf:
             length = COMMAND_LENGTHS.get(self._unread[0], 1)

@@ -118,6 +118,11 @@ class IntanEmulator(AmplifierEmulator):
             return "Unrecognized parameter"
         return ""
 
+    def switch_off(self) -> None:
+        """RHX stops running, and keeps its connections."""
+        super().switch_off()
+        self.run_mode = "Stop"
+
     def _set_run_mode(self, mode: str) -> str:
         if mode not in ("run", "record", "stop"):
             return _invalid("RunMode", "Run, Record, Stop")

@@ -65,6 +65,9 @@ class MicromedEmulator(AmplifierEmulator):
     def rig_table(self) -> dict[str, object]:
         return {"driver": "micromed", "host": "127.0.0.1", "port": self.port}
 
+    def switch_off(self) -> None:
+        raise InputError('System Plus has no idle state, so "amplifier-restart" does not apply. Use "unplug".')
+
     def receive(self) -> None:
         self.link.receive()  # there are no commands, but this is how a hang-up shows
         self.streaming = self.link.is_connected

@@ -79,6 +79,10 @@ class PinnacleEmulator(AmplifierEmulator):
     def step_uv(self) -> float:
         return float(self._steps_uv()[0])
 
+    def switch_off(self) -> None:
+        super().switch_off()
+        self._boot()
+
     def receive(self) -> None:
         whole, end, rest = (self._unread + self.link.receive()).rpartition(ETX)
         for body, checksum in REQUEST.findall(whole + end):

@@ -1,6 +1,7 @@
 """Faults of the computer, done to the product from outside."""
 
 import os
+import shutil
 import stat
 import threading
 from collections.abc import Callable
@@ -12,11 +13,17 @@ from unittest.mock import patch
 from pydantic import Field
 
 from brainswitch.core import posix
-from brainswitch.hil.faults.base import Injection
+from brainswitch.hil.faults.base import Injection, between_pulses
 from brainswitch.hil.stage import Stage
+from brainswitch.hil.subjects.playback import HOLD_S
 
 
-class ProcessFault(Injection):
+class HostFault(Injection):
+    def strikes_host(self) -> bool:
+        return True
+
+
+class ProcessFault(HostFault):
     """Needs the product in a process of its own, and so a run in real time."""
 
     def prepare(self, stage: Stage) -> None:
@@ -25,6 +32,8 @@ class ProcessFault(Injection):
 
 class Kill9(ProcessFault):
     id = "kill-9"
+
+    resume_s: float | None = Field(None, gt=0, le=60, description="The bench then runs --resume for this long.")
 
     def inject(self, stage: Stage, random: Random) -> None:
         stage.host.child.process.kill()
@@ -35,6 +44,15 @@ class CtrlC(ProcessFault):
 
     def inject(self, stage: Stage, random: Random) -> None:
         posix.send_signal(stage.host.child.process, "SIGINT")
+
+
+class Terminate(ProcessFault):
+    id = "terminate"
+
+    signal: Literal["SIGTERM", "SIGHUP"] = Field("SIGTERM", description="As from kill, or from a closed terminal.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        posix.send_signal(stage.host.child.process, self.signal)
 
 
 class DiskFull(ProcessFault):
@@ -60,7 +78,7 @@ class ClockStep(ProcessFault):
         file.with_suffix(".new").replace(file)
 
 
-class HostHang(Injection):
+class HostHang(HostFault):
     id = "host-hang"
 
     seconds: float = Field(3.0, gt=0, description="How long the loop is not scheduled.")
@@ -70,10 +88,55 @@ class HostHang(Injection):
             posix.send_signal(child.process, "SIGSTOP")
             stage.after(self.seconds, partial(posix.send_signal, child.process, "SIGCONT"))
         else:
-            stage.world.run_for(self.seconds)  # inside the host's own wait, which cannot return meanwhile
+            stage.world.run_for(self.seconds)  # This runs inside the host's own wait, which cannot return meanwhile.
 
 
-class SlowDisk(Injection):
+class StalePress(HostHang):
+    """The first pedal is pressed and released while the host is paused."""
+
+    id = "stale-press"
+
+    press_after_s: float = Field(0.5, ge=0, description="From the start of the pause.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        def pause() -> None:
+            subject = stage.subject
+            press = subject.taken_samples + 1 + round(self.press_after_s * subject.rate_hz)
+            subject.pedal.override([press, press + round(HOLD_S * subject.rate_hz)])
+            HostHang.inject(self, stage, random)
+
+        between_pulses(stage, pause)
+
+
+class DiskLow(HostFault):
+    id = "disk-low"
+
+    free_bytes: int = Field(3_000_000, ge=0, description="What the system says is free, from now on.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        system_usage, asked = shutil.disk_usage, threading.Semaphore(0)
+
+        def disk_usage(path: str) -> object:
+            asked.release()
+            return system_usage(path)._replace(free=self.free_bytes)
+
+        stage.on_exit.enter_context(patch.object(shutil, "disk_usage", disk_usage))
+        # Lock-step would outrun the thread that asks. By its second question, it has stored the first answer.
+        stage.after(stage.world.tick_s, lambda: [asked.acquire(timeout=10) for _ in range(2)])
+
+
+class Operator(HostFault):
+    """A click in the console, sent to its server as a page would send it."""
+
+    id = "operator"
+
+    action: Literal["disarm", "arm", "pellet", "stop"] = "disarm"
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        stage.host.click(self.action)
+
+
+class SlowDisk(HostFault):
     id = "slow-disk"
 
     seconds: float = Field(5.0, gt=0, description="How long writes to files block.")
@@ -92,7 +155,7 @@ class SlowDisk(Injection):
         stage.after(self.seconds / 10, lambda: struck.wait(1.0))
 
 
-class ConsoleCrash(Injection):
+class ConsoleCrash(HostFault):
     id = "console-crash"
 
     how: Literal["throws", "freezes"] = Field("throws", description="What the display does with its next message.")
@@ -114,7 +177,7 @@ def _blocker(stage: Stage, seconds: float) -> Callable[[], None]:
     def block() -> None:
         if threading.current_thread() is loop_thread:
             stage.world.run_for(end_s - stage.world.now_s())
-        elif not over.wait(seconds):  # the session has ended, and the world with it
+        elif not over.wait(seconds):  # The session has ended, and the world with it.
             over.set()
 
     return block

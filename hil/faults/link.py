@@ -1,5 +1,6 @@
 """Faults in the bytes between a device and the host."""
 
+import itertools
 import zlib
 from random import Random
 from typing import Literal
@@ -12,8 +13,9 @@ from brainswitch.core.recording import Floats
 from brainswitch.hil import link_faults
 from brainswitch.hil.amplifiers.cyton import CytonEmulator
 from brainswitch.hil.boards.firmware import FirmwareEmulator
+from brainswitch.hil.boards.modem_lines import ModemLinesEmulator
 from brainswitch.hil.endpoints import Endpoint
-from brainswitch.hil.faults.base import Injection
+from brainswitch.hil.faults.base import Injection, between_pulses
 from brainswitch.hil.stage import Stage
 
 PULSE_HEAD = b"\x01\x13"  # our firmware's version and frame type, which follow COBS's first byte
@@ -64,6 +66,63 @@ class CounterWrap(LinkFault):
         link_faults.lose(stage.world, self.link(stage).outgoing, self.seconds)
 
 
+class RadioLoss(LinkFault):
+    id = "radio-loss"
+
+    seconds: float = Field(60.0, gt=0, description="How long it goes on.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        link, end_s = self.link(stage), stage.world.now_s() + self.seconds
+
+        def lose_a_few() -> None:
+            if stage.world.now_s() < end_s:
+                link_faults.drop_writes(link, [True] * random.randint(1, 3))
+                stage.after(random.uniform(2, 5), lose_a_few)
+
+        lose_a_few()
+
+
+class HeavyLoss(LinkFault):
+    id = "heavy-loss"
+
+    lost: int = Field(5, ge=1, description="How many of the device's writes in a row vanish. A Cyton writes packets.")
+    every: int = Field(12, ge=2, description="How many writes make one round.")
+    seconds: float = Field(5.0, gt=0, description="How long it goes on.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        end_s = stage.world.now_s() + self.seconds
+        writes = itertools.takewhile(lambda _: stage.world.now_s() < end_s, itertools.count())
+        link_faults.drop_writes(self.link(stage), (write % self.every < self.lost for write in writes))
+
+
+class AmplifierRestart(Injection):
+    """The amplifier is switched off and on again. Its port stays open, and it comes back idle."""
+
+    id = "amplifier-restart"
+
+    seconds: float = Field(2.0, gt=0, description="How long it is off.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        stage.amplifier.switch_off()
+        stage.after(self.seconds, stage.amplifier.switch_on)
+
+
+class BoardSilent(LinkFault):
+    """The board freezes with its port open: it hears nothing, and says nothing."""
+
+    id = "board-silent"
+
+    device: Literal["io"] = "io"
+    seconds: float = Field(3.0, gt=0, description="How long it lasts.")
+
+    def inject(self, stage: Stage, random: Random) -> None:
+        def freeze() -> None:
+            for direction in self.link(stage).incoming, self.link(stage).outgoing:
+                link_faults.lose(stage.world, direction, self.seconds)
+
+        between_pulses(stage, freeze)
+
+
 class UsbBurst(LinkFault):
     id = "usb-burst"
 
@@ -89,7 +148,8 @@ class Unplug(LinkFault):
     seconds: float = Field(2.0, gt=0, description="How long the device is away.")
 
     def inject(self, stage: Stage, random: Random) -> None:
-        link_faults.unplug(stage.world, self.link(stage), self.seconds)
+        has_lines = self.device == "io" and isinstance(stage.board, ModemLinesEmulator)
+        link_faults.unplug(stage.world, stage.board.link if has_lines else self.link(stage), self.seconds)
 
 
 class SyncInPayload(Injection):

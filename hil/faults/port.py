@@ -3,11 +3,13 @@
 import errno
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from random import Random
 from typing import Any, Literal
 from unittest.mock import patch
 
+import serial
 from pydantic import Field
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
@@ -24,12 +26,11 @@ BOOT_TEXT = b"\xff\xf0\x00boot loader 4.4\r\nready\r\n"
 
 
 class PortFault(LinkFault):
-    @classmethod
-    def strikes_host(cls) -> bool:
-        return cls is not PortBusy
+    def strikes_host(self) -> bool:
+        return True
 
     def link(self, stage: Stage) -> PtyEndpoint:
-        self.require(posix.HAS_PTYS, "Linux or macOS")
+        self.require(posix.HAS_PTYS, "Linux")
         if not isinstance(link := super().link(stage), PtyEndpoint):
             raise InputError(f'"{self.id}" needs a serial port. Choose another [{self.device}] driver.')
         return link
@@ -48,18 +49,39 @@ class PortFault(LinkFault):
 class PortBusy(PortFault):
     id = "port-busy"
 
+    reads_s: float | None = Field(None, gt=0, description="Ignore the lock, and take the port's bytes for this long.")
+
+    def strikes_host(self) -> bool:
+        return False
+
     def inject(self, stage: Stage, random: Random) -> None:
+        if self.reads_s:
+            self._share(stage, stage.world.now_s() + self.reads_s)
+            return
         try:
             stage.on_exit.callback(posix.hold_port(self.link(stage).port))
         except BlockingIOError:
-            raise InputError('The host already holds the port. Leave at_s out of "port-busy".') from None
+            raise InputError(
+                'The host already holds the port. Leave at_s out of "port-busy", or set reads_s.'
+            ) from None
+
+    def _share(self, stage: Stage, until_s: float) -> None:
+        """As a serial monitor that is written with pyserial would."""
+        monitor = stage.on_exit.enter_context(serial.Serial(self.link(stage).port, timeout=0))
+
+        def read() -> None:
+            with suppress(OSError):  # The port may have been unplugged.
+                monitor.read(monitor.in_waiting)
+            stage.after(stage.world.tick_s, read if stage.world.now_s() < until_s else monitor.close)
+
+        read()
 
 
 class PortPermission(PortFault):
     id = "port-permission"
 
     def inject(self, stage: Stage, random: Random) -> None:
-        def deny() -> None:  # a file's mode would not stop root
+        def deny() -> None:  # Changing the file's mode would not stop root.
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
 
         self.on_open(stage, deny)
@@ -103,7 +125,7 @@ class ReplugNewName(PortFault):
         link, stranger = self.link(stage), PtyEndpoint()
         stage.on_exit.callback(stranger.close)
         link.unplug()
-        posix.alias_port(Path(link.port), stranger.port)
+        stage.on_exit.callback(posix.alias_port(Path(link.port), stranger.port))
         link.port += "+"
         stage.after(self.seconds, link.replug)
 

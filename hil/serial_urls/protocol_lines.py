@@ -51,7 +51,7 @@ class Serial(serial.SerialBase):
         if self._adapter.holder is not None:
             raise serial.SerialException(errno.EAGAIN, f"could not lock port {self.port}")
         self._adapter.holder, self.is_open = self, True
-        self._adapter.drive(dtr=True, rts=True)  # the kernel does this before pyserial has a say
+        self._adapter.drive(dtr=True, rts=True)  # The kernel does this before pyserial has a say.
         self._update_dtr_state()
         self._update_rts_state()
 

@@ -13,6 +13,7 @@ from brainswitch.hil.boards.firmata import FirmataEmulator
 from brainswitch.hil.dispenser import Dispenser
 from brainswitch.hil.subjects.playback import Playback
 from brainswitch.rig import parse_rig
+from brainswitch.session.observer import Observer
 from brainswitch.session.plan import Plan
 from brainswitch.session.runner import run_session
 from brainswitch.settings_file import format_toml
@@ -41,9 +42,9 @@ class SimulatedRig:
         path.write_text(format_toml(self.tables), encoding="utf-8")
         return path
 
-    def run(self, folder, model=None, **options):
+    def run(self, folder, model=None, observers=(), **options):
         plan = Plan(parse_rig(format_toml(self.tables)), folder, model, **options)
-        summary = run_session(plan, self.world, self.told.append)
+        summary = run_session(plan, self.world, self.told.append, observers)
         self.world.run_for(0.5)
         return summary
 
@@ -53,6 +54,16 @@ class SimulatedRig:
 
     def at_signal_time(self, time_s, action):
         self.when(lambda: self.subject.taken_samples >= time_s * 250, action)
+
+
+def at_start(action):
+    """An observer that only calls `action(session)`, just before the loop starts."""
+
+    def make(session):
+        action(session)
+        return Observer()
+
+    return make
 
 
 def details(folder, label):

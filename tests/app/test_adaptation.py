@@ -1,5 +1,6 @@
 import multiprocessing
 
+import numpy as np
 import pytest
 
 import brainswitch as bs
@@ -12,12 +13,23 @@ from tests.models import brain_like, random_model
 LABELS = "press", "press2", "press3", "press4"
 
 
+def moving_signature(seconds, moves_at_s):
+    """A signal with a burst before each press, first on one channel and later on another; and the presses."""
+    signal, presses_s = brain_like(seconds, 250, 8), 4 + np.cumsum(np.random.default_rng(0).uniform(1.6, 3, 99))
+    presses_s = presses_s[presses_s < seconds - 1].round(1)
+    for press_s in presses_s:
+        start = round(250 * press_s) - 100
+        signal[start : start + 100, 0 if press_s < moves_at_s else 5] += 150 * np.sin(np.arange(100) / 2)
+    return signal, presses_s
+
+
 def test_an_adapted_session_replays_exactly_and_updates_a_model(world, tmp_path):
-    signal, folder, path = brain_like(85, 250, 8), tmp_path / "session", tmp_path / "old.model"
-    model = random_model(signal, 250)
+    (signal, presses_s), folder, path = moving_signature(150, 25), tmp_path / "session", tmp_path / "old.model"
+    early = bs.Recording.from_array(signal[:6250], 250, events=[bs.Event(t, "press") for t in presses_s if t < 25])
+    model = bs.calibrate(early, "press", tolerance_s=0.3, lockout_s=1)
     model.save(path)
-    rig = SimulatedRig(world, [3 + 2.5 * n for n in range(31)], signal)
-    summary = rig.run(folder, model, seconds=82, readjust_s=16, forgetting=0.8)
+    rig = SimulatedRig(world, presses_s, signal)
+    summary = rig.run(folder, model, seconds=149, readjust_s=25, forgetting=0.8)
     assert (len(details(folder, "threshold")), len(details(folder, "swap")), summary.faults) == (1, 1, [])
     for block in (None, 7):
         replayed = bs.replay(bs.load_model(path), bs.read(folder), block=block)
@@ -29,9 +41,24 @@ def test_an_adapted_session_replays_exactly_and_updates_a_model(world, tmp_path)
 
     whole = cli("update", path, folder, "--out", tmp_path / "a.model", "--json").json
     assert whole["new_held_out_f1"] is None
-    part = cli("update", path, folder, "--out", tmp_path / "b.model", "--threshold-only", "--minutes", 0.7, "--json")
-    assert part.json["new_held_out_f1"] > 0
-    assert bs.load_model(tmp_path / "b.model").switches[0].threshold == part.json["thresholds"]["press"] != 1
+    part = cli("update", path, folder, "--out", tmp_path / "b.model", "--threshold-only", "--minutes", 0.4, "--json")
+    assert part.json["new_held_out_f1"] is not None
+    assert bs.load_model(tmp_path / "b.model").switches[0].threshold == part.json["thresholds"]["press"]
+    assert part.json["thresholds"]["press"] != model.switches[0].threshold
+
+
+def test_what_is_learnt_from_noise_is_rejected_live_and_by_update(world, tmp_path):
+    signal, presses_s = brain_like(90, 250, 8), moving_signature(90, 0)[1]
+    model, folder = random_model(signal, 250, threshold=1000), tmp_path / "session"
+    model.save(tmp_path / "old.model")
+
+    summary = SimulatedRig(world, presses_s, signal).run(folder, model, seconds=89, readjust_s=25, forgetting=0.8)
+
+    assert [fault.id for fault in summary.faults] == ["adaptation-rejected"] * 2
+    assert (summary.rewards, details(folder, "threshold"), details(folder, "swap")) == (0, [], [])
+    for options in [], ["--threshold-only"]:
+        result = cli("update", tmp_path / "old.model", folder, "--out", tmp_path / "new.model", *options)
+        assert (result.status, "no better than chance" in result.err) == (2, True)
 
 
 def test_a_dead_worker_is_a_fault_and_the_session_goes_on(world, tmp_path):

@@ -8,16 +8,16 @@ from brainswitch.core.errors import InputError
 from brainswitch.hil.boards.firmware import FirmwareEmulator
 from brainswitch.hil.dispenser import Dispenser
 from brainswitch.hil.subjects.monkey import VirtualMonkey
-from brainswitch.session.rewards import RewardPolicy
+from brainswitch.session.gate import Gate
 from tests.app.rigs import SimulatedRig, eager_model
 
 
 def test_the_firmware_holds_the_limits_when_the_host_does_not(monkeypatch):
-    monkeypatch.setattr(RewardPolicy, "_objection", lambda *_: "")
+    monkeypatch.setattr(Gate, "_objection", lambda *_: "")
     verdict = run_scenario(load_scenario("reward-flood"))
     assert [failure for failure in verdict.failures if not failure.startswith("expect")] == []
     assert len(verdict.pulses_s) == 5
-    assert sum("reward-flood" in message for message in verdict.told) == 75
+    assert verdict.reported == ["reward-flood"]
 
 
 def test_a_pedal_that_sticks_is_one_press_and_one_warning_on_a_plain_board(monkeypatch):

@@ -55,7 +55,7 @@ def test_the_sync_wire_takes_out_either_links_delay(world, tmp_path, slow, sync_
     summary = rig.run(tmp_path, seconds=30)
 
     assert press_errors(tmp_path) == pytest.approx([error] * 6, abs=1)
-    assert [fault.id for fault in summary.faults] == ["controller-reset"]
+    assert [fault.id for fault in summary.faults] == ["board-silent", "controller-reset"]
     assert ("sync" in clocks(tmp_path)) == bool(sync_input)
 
 

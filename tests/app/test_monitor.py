@@ -5,27 +5,27 @@ import pytest
 
 from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.timeline import Block
+from brainswitch.session.decoders.switch import LiveSwitch
 from brainswitch.session.monitor import SignalMonitor
-from brainswitch.session.switch import LiveSwitch
 from tests.models import brain_like, random_model
 
 RATE_HZ, RAIL = 1000, 5000
 NAMES = ("1", "2", "3", "4")
 
 
-def watch(counts, block=7, count_range=(-RAIL, RAIL), filled=range(0)):
+def watch(counts, block=7, count_range=(-RAIL, RAIL), filled=range(0), decoder=None):
     """With a model of the first two channels, notched at 60 Hz. Returns the news, and when it was inhibited."""
     stream = StreamInfo("test", RATE_HZ, NAMES, (0.5,) * 4, count_range)
     news, inhibited_s = [], []
     journal = SimpleNamespace(
-        samples=0,
-        tell=lambda _: None,
+        newest_sample=0,
+        recovered=lambda detail: news.append(("recovered", detail)),
         fault=lambda fault: news.append((fault.id, fault.message)),
         event=lambda _, label, detail: news.append((label, detail)),
     )
-    switch = LiveSwitch(random_model(brain_like(5, RATE_HZ, 2), RATE_HZ), stream)
-    switch.inhibit = lambda sample: inhibited_s.append(sample / RATE_HZ)
-    monitor = SignalMonitor(stream, journal, switch)
+    decoder = decoder or LiveSwitch(random_model(brain_like(5, RATE_HZ, 2), RATE_HZ))
+    trust = SimpleNamespace(inhibit=lambda sample, _: inhibited_s.append(sample / RATE_HZ))
+    monitor = SignalMonitor(stream, journal, trust, decoder)
     for start in range(0, len(counts), block):
         monitor.take(Block(start=start, counts=counts[start : start + block], digital=None, filled=start in filled))
     return news, inhibited_s
@@ -68,6 +68,14 @@ def test_clipping_is_found_where_the_range_is_unknown():
     news, inhibited_s = watch(counts, count_range=None)
     assert [label for label, _ in news] == ["railed-channel"]
     assert inhibited_s[-1] > 4.9
+
+
+@pytest.mark.parametrize("level", [0, RAIL])
+def test_a_decoder_with_no_c_detector_is_inhibited_by_a_flat_or_railed_channel_too(level):
+    counts = noise(12)
+    counts[5000:, 1] = level
+    _, inhibited_s = watch(counts, decoder=SimpleNamespace(channel_names=["1", "2"], core=None))
+    assert 5 < inhibited_s[0] < 9.5 < 11.9 < inhibited_s[-1]
 
 
 def test_a_gap_is_no_fault_of_the_channels():

@@ -49,7 +49,7 @@ def test_the_pulse_comes_before_any_message_of_its_turn(rig, tmp_path, monkeypat
     monkeypatch.setattr(Firmata, "pulse", lambda *_: calls.append("pulse"))
     monkeypatch.setattr(UdpSender, "send", lambda _, message, age_s: calls.append(json.loads(message)["label"]))
     rig.run(tmp_path, eager_model(), seconds=2.5)
-    assert calls == ["pulse", "reward", "detection"]
+    assert calls == ["pulse", "reward", "detection", "unconfirmed"]
 
 
 def test_a_failing_output_is_reported_once_and_costs_no_reward(rig, tmp_path, monkeypatch):
@@ -65,8 +65,7 @@ def test_a_failing_output_is_reported_once_and_costs_no_reward(rig, tmp_path, mo
 def test_a_message_carries_numbers_and_stays_small_whatever_its_detail(listener):
     with open_senders(OutputSettings(udp=[address(listener)] * 2)) as senders:
         publisher = Publisher(senders, 250, lambda _: 0)
-        publisher.post(5, "prediction", '\x01"µ' * 9999, values={"x": 0.5})
-        assert publisher.flush() == []
+        assert publisher.send(5, "prediction", '\x01"µ' * 9999, values={"x": 0.5}) == []
     first, second = listener.recv(99999), listener.recv(99999)
     assert first == second
     assert len(first) < 1400
@@ -89,9 +88,8 @@ with open_senders(OutputSettings(lsl="rig 7")) as senders:
     inlet = pylsl.StreamInlet(found, recover=False)
     inlet.open_stream(20)
     publisher = Publisher(senders, 250, lambda sample: 100.0)
-    publisher.post(500, "detection", "réach")
     before_s = pylsl.local_clock()
-    publisher.flush()
+    publisher.send(500, "detection", "réach")
     (marker,), time_s = inlet.pull_sample(20)
     print(json.dumps([found.type(), json.loads(marker), before_s <= time_s + 100 <= pylsl.local_clock()]))
 """)

@@ -18,7 +18,7 @@ def test_a_board_is_changed_in_the_rig_file_alone(world, tmp_path, emulator, on_
     summary = rig.run(tmp_path, seconds=5)
 
     assert bs.read(tmp_path).onsets_s("press") == pytest.approx(PRESSES_S, abs=0.0041)
-    assert (summary.rewards, summary.faults, rig.dispenser.delivered) == (2, [], 2 + on_opening)
+    assert (summary.rewards, summary.faults, rig.dispenser.delivered) == (2 + on_opening, [], 2 + on_opening)
     assert any("can dispense" in message for message in rig.told) == bool(on_opening)
 
 

@@ -3,6 +3,8 @@
 import errno
 import os
 import signal
+import time
+from dataclasses import replace
 from functools import partial
 
 import mne
@@ -10,13 +12,17 @@ import numpy as np
 import pytest
 
 import brainswitch as bs
+from brainswitch.core import posix
+from brainswitch.core.clock import SystemClock
+from brainswitch.drivers.files import read_session_metadata
 from brainswitch.drivers.files.session.writer import SessionWriter
+from brainswitch.hil import link_faults
 from brainswitch.hil.amplifiers.cyton import CytonEmulator
 from brainswitch.hil.amplifiers.intan import IntanEmulator
 from brainswitch.hil.boards.firmata import FirmataEmulator
 from brainswitch.hil.subjects.playback import Playback
 from brainswitch.session import runner
-from brainswitch.session.switch import LiveSwitch
+from brainswitch.session.decoders.switch import LiveSwitch
 from tests.app.rigs import SIGNAL, SimulatedRig, details, eager_model
 from tests.models import brain_like
 
@@ -81,6 +87,8 @@ def test_a_signal_in_mid_pulse_closes_the_valve(world, tmp_path, number):
     ((start_s, end_s),) = rig.dispenser.pulses
     assert end_s - start_s < 0.1
     assert not rig.amplifier.streaming
+    ending = ("operator", None) if number == signal.SIGINT else ("signal", number.name)
+    assert (summary.end_reason, summary.end_signal) == ending
     assert bs.read(tmp_path).samples == summary.samples > 0
 
 
@@ -100,6 +108,8 @@ def test_a_bug_in_mid_pulse_closes_the_valve(world, tmp_path, monkeypatch):
     world.run_for(0.01)
     assert len(rig.dispenser.pulses) == 1
     assert bs.read(tmp_path).duration_s > 2
+    stored = read_session_metadata(tmp_path)["summary"]
+    assert (stored["end_reason"], stored["rewards"], "TypeError" in stored["error"]) == ("error", 1, True)
 
 
 def test_a_full_disk_ends_the_session_with_an_error(world, tmp_path, monkeypatch):
@@ -111,7 +121,7 @@ def test_a_full_disk_ends_the_session_with_an_error(world, tmp_path, monkeypatch
     monkeypatch.setattr(runner, "SessionWriter", partial(SessionWriter, write=write))
     summary = SimulatedRig(world).run(tmp_path, seconds=3600)
 
-    assert "No space left" in summary.error
+    assert "No space left" in summary.error == read_session_metadata(tmp_path)["summary"]["error"]
     assert 0 < bs.read(tmp_path).duration_s <= summary.duration_s < 3600
 
 
@@ -153,7 +163,9 @@ def test_a_timed_session_ends_even_if_the_amplifier_never_returns(world, tmp_pat
     summary = rig.run(tmp_path, seconds=10)
 
     assert "fell silent" in summary.error
-    assert bs.read(tmp_path).duration_s == pytest.approx(2, abs=0.02)
+    recording = bs.read(tmp_path)
+    assert recording.onsets_s("gap")[0] == pytest.approx(2, abs=0.02)
+    assert recording.onsets_s("release")[0] < recording.duration_s < 3.5  # padded to hold the last event
     assert rig.dispenser.delivered == 1  # the board was served while the amplifier was sought
 
 
@@ -164,7 +176,7 @@ def test_recording_goes_on_without_the_board(world, tmp_path):
     summary = rig.run(tmp_path, eager_model(), seconds=10)
 
     assert (summary.samples, summary.lost_samples, summary.rewards) == (2500, 0, 1)
-    assert set(details(tmp_path, "refused")) == {"detection: the board is not ready"}
+    assert set(details(tmp_path, "refused")) == {"detection: board-away: the board is not connected"}
 
 
 def test_a_wild_sample_earns_no_reward(world, tmp_path):
@@ -189,3 +201,37 @@ def test_real_eeg_through_the_cyton_drives_the_dispenser_and_replays_exactly(wor
     assert replays_exactly(summary, model, tmp_path)
     read_uv = mne.io.read_raw_brainvision(tmp_path / "signal.vhdr", verbose="error").get_data().T * 1e6
     assert np.abs(read_uv - sent_uv).max() < 0.0224  # one count
+
+
+def test_a_models_own_warnings_are_repeated_before_anything_else(world, tmp_path):
+    rig, warning = SimulatedRig(world), "It is no better than chance."
+    summary = rig.run(tmp_path, replace(eager_model(), notes={"warnings": [warning]}), seconds=0.1)
+    assert rig.told[0] == f"Warning: {summary.warnings[0]}" == f"Warning: At calibration: {warning}"
+
+
+def test_the_clock_counts_the_time_that_a_laptop_sleeps(monkeypatch):
+    clock, uptime_s = SystemClock(), posix.uptime_s
+    assert clock.now_s() == pytest.approx(time.perf_counter(), abs=60)
+    monkeypatch.setattr(posix, "uptime_s", lambda: uptime_s() + 3600)  # perf_counter stood still meanwhile
+    assert clock.now_s() == pytest.approx(time.perf_counter() + 3600, abs=60)
+
+
+def test_a_firmata_output_that_missed_the_end_of_its_pulse_is_turned_off_once_the_board_answers(world, tmp_path):
+    rig, open_at_end = SimulatedRig(world, presses_s=[1]), []
+    rig.when(lambda: rig.dispenser.is_on, lambda: link_faults.lose(world, rig.board.link.incoming, 0.6))
+    rig.at_signal_time(2.5, lambda: open_at_end.append(rig.dispenser.is_on))
+    rig.run(tmp_path, seconds=3)
+    assert (open_at_end, len(rig.dispenser.pulses)) == ([False], 1)
+
+
+def test_a_firmata_sketch_that_cannot_report_a_pin_confirms_by_its_next_answer(world, tmp_path):
+    rig = SimulatedRig(world, presses_s=[1])
+    rig.board.link.outgoing.append(lambda data: b"" if data.startswith(b"\xf0\x6e") else data)
+    summary = rig.run(tmp_path, seconds=3)
+    assert (summary.rewards, summary.unconfirmed_rewards) == (1, 0)
+
+
+@pytest.mark.parametrize("end_s", [2.2, 2.24, 2.28])
+def test_a_reward_on_the_last_sample_is_still_confirmed(world, tmp_path, end_s):
+    summary = SimulatedRig(world).run(tmp_path, eager_model(lockout_s=0), seconds=end_s)
+    assert (summary.end_reason, summary.rewards, summary.unconfirmed_rewards) == ("seconds", 1, 0)

@@ -9,10 +9,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from brainswitch.cli.status import StatusLine
+from brainswitch.cli.status import Terminal
 from brainswitch.hil.world import World
 from brainswitch.rig import RealtimeSettings
-from brainswitch.session import loop, runner
+from brainswitch.session import loop, pacing, runner
 from brainswitch.session.realtime import real_time
 from brainswitch.session.timing import KEPT, STAGES, Histogram, Timings
 from tests.app.rigs import SimulatedRig, eager_model
@@ -37,7 +37,7 @@ def test_percentiles_are_never_low_and_at_most_a_bin_high():
 def test_the_trace_is_bounded_and_the_histograms_forget_nothing():
     timings = Timings()
     for sample in range(KEPT + 5):
-        timings.decided(sample, 1e-4, ())
+        timings.decided(sample, 0, 0, 1e-4)
     assert len(timings.trace) == KEPT
     assert timings.latency().stages["detect"].count == KEPT + 5
 
@@ -57,9 +57,14 @@ def test_a_run_keeps_its_timings_and_counts_turns_that_outlast_a_hop(rig, tmp_pa
 
 
 def test_warming_up_changes_no_score(tmp_path, monkeypatch):
-    run, digests = loop.Loop.run, set()
+    make, digests = pacing.Pacing.__init__, set()
     for wanted in True, False:
-        monkeypatch.setattr(loop.Loop, "run", lambda self, warm_up, wanted=wanted: run(self, wanted))
+
+        def made(self, session, wanted=wanted):
+            make(self, session)
+            self._warms_up = wanted
+
+        monkeypatch.setattr(pacing.Pacing, "__init__", made)
         with World() as world:
             summary = SimulatedRig(world).run(tmp_path / str(wanted), eager_model(), seconds=5)
         digests.add((summary.score_sha256, summary.rewards, len(summary.faults)))
@@ -110,14 +115,11 @@ def test_what_is_refused_makes_one_note(monkeypatch):
     assert "CPU 4095" in notes[0]
 
 
-def test_a_terminal_gets_a_status_line(rig, tmp_path, monkeypatch):
-    journals, drawn, shown = [], [], threading.Event()
-    run_session = runner.run_session
-    monkeypatch.setattr("tests.app.rigs.run_session", lambda *given: run_session(*given, journals.append))
-    rig.run(tmp_path, seconds=2)
-    monkeypatch.setattr(sys, "stderr", SimpleNamespace(isatty=lambda: True, write=drawn.append, flush=shown.set))
-    status = StatusLine()
-    status.watch(journals[0])
-    assert shown.wait(10)
-    status.close()
-    assert drawn[0] == "\r0:02  1 presses  1 rewards  no alarm"
+def test_a_terminal_gets_a_status_line_that_says_why_nothing_earns(rig, tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(sys, "stderr", SimpleNamespace(isatty=lambda: True, write=drawn.append, flush=lambda: None))
+    rig.reward["max_count"] = 1
+    rig.run(tmp_path, seconds=2, observers=Terminal().observers())
+    lines = [text.strip() for text in drawn if text.strip()]
+    assert lines[0] == "0:00  0 presses  0 rewards  no alarm"
+    assert lines[-1] == "0:01  1 presses  1 rewards  NO REWARD: max-count  no alarm"

@@ -33,8 +33,7 @@ def test_one_bridged_gap_is_no_heavy_loss_even_in_a_short_window():
     assert verdicts((100, 5), (110, 1), window=20) == [None, "heavy-loss"]
 
 
-def test_the_share_is_that_of_the_window():
-    rule = GapRule(RATE_HZ, 120)
-    for start in range(7, 1200, 12):
-        rule.judge(start, start + 5)
+def test_the_share_is_right_as_soon_as_the_loss_is_heavy():
+    rule = GapRule(RATE_HZ, WINDOW)
+    assert any(rule.judge(start, start + 5) for start in range(7, 1200, 12))
     assert rule.lost_share == pytest.approx(5 / 12)

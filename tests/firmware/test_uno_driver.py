@@ -60,7 +60,7 @@ def test_driver_hears_a_press_gives_a_pellet_and_outlives_a_reset(target):
             serve_until(lambda: "controller-reset" in names() and board.ready(0))
 
     _, on, off, *after_reset = target.edges()
-    assert names() == ["press", "pellet", "controller-reset"]
+    assert names() == ["press", "pulsed", "pellet", "controller-reset"]
     assert news[0].time_s == pytest.approx(pressed_s, abs=0.005)
     assert (on.pin, off.time_us - on.time_us) == (DISPENSER, pytest.approx(50_000, rel=0.01))
     assert not any(edge.level for edge in after_reset)

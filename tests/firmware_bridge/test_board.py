@@ -8,7 +8,6 @@ from pydantic import ValidationError
 
 from brainswitch.core.errors import Fault, InputError
 from brainswitch.drivers.boards.base import RewardLimits
-from brainswitch.drivers.device import LinkLostError
 from brainswitch.firmware_bridge.board import FirmwareBoard
 from brainswitch.firmware_bridge.protocol import Frame, Identity, Type
 from brainswitch.firmware_bridge.settings import FirmwareSettings
@@ -64,7 +63,7 @@ def cut(world, emulator, direction, seconds):
 @pytest.mark.parametrize("direction", ["send", "receive"])
 def test_a_retry_gives_exactly_one_pulse(world, emulator, board, direction):
     cut(world, emulator, direction, 0.08)
-    assert reward(world, board) == ["pellet"]
+    assert reward(world, board) == ["pulsed", "pellet"]
     assert [end - start for start, end in emulator.dispenser.pulses] == pytest.approx([0.05], abs=1e-4)
 
 
@@ -82,15 +81,15 @@ def test_after_a_hang_the_board_is_armed_again_and_the_overdue_pulse_is_dropped(
     assert sorted(names(serve(world, 1, board))) == ["host-hang", "pulse-unanswered"]
     assert emulator.dispenser.pulses == []
     assert board.ready(0)
-    assert reward(world, board) == ["pellet"]
+    assert reward(world, board) == ["pulsed", "pellet"]
 
 
 @pytest.mark.parametrize("power_cut", [False, True])
 def test_a_reset_refills_no_budget(world, emulator, board, power_cut):
-    assert [reward(world, board) for _ in range(3)] == [["pellet"]] * 3
+    assert [reward(world, board) for _ in range(3)] == [["pulsed", "pellet"]] * 3
     emulator.reset(power_cut)
     assert names(serve(world, 3, board)) == ["controller-reset"]
-    assert [reward(world, board) for _ in range(2)] == [["pellet"], ["reward-flood"]]
+    assert [reward(world, board) for _ in range(2)] == [["pulsed", "pellet"], ["reward-flood"]]
 
 
 def test_a_pulse_is_not_repeated_across_a_reset(world, emulator, board):
@@ -116,7 +115,7 @@ def test_the_budget_outlives_a_reconnection_and_closing_disarms(world, emulator,
 
 def test_a_jam_holds_through_a_power_cut_until_resumed(world, emulator, board):
     emulator.dispenser.jammed = True
-    assert reward(world, board) + reward(world, board) == ["no-pellet", "no-pellet", "jam"]
+    assert reward(world, board) + reward(world, board) == ["pulsed", "no-pellet", "pulsed", "no-pellet", "jam"]
     assert reward(world, board) == ["pulse-refused"]
     emulator.reset(power_cut=True)
     serve(world, 3, board)
@@ -125,7 +124,7 @@ def test_a_jam_holds_through_a_power_cut_until_resumed(world, emulator, board):
     board.resume()
     serve(world, 0.2, board)
     assert board.ready(0)
-    assert reward(world, board) == ["pellet"]
+    assert reward(world, board) == ["pulsed", "pellet"]
 
 
 @pytest.mark.parametrize(("edges", "lost"), [(6, []), (20, ["byte-drop"])])
@@ -144,13 +143,11 @@ def test_a_stuck_pedal_is_reported_once_at_the_start_or_when_held(world, emulato
     assert names(serve(world, 62, board)) == ["press", "pedal-stuck"]
     board.close()
     board.open()
-    assert names(serve(world, 1, board)) == ["pedal-stuck"]
-
-
-def test_a_silent_board_is_a_lost_link(world, emulator, board):
-    cut(world, emulator, "send", 10)
-    with pytest.raises(LinkLostError, match="silent"):
-        serve(world, 4, board)
+    assert names(serve(world, 1, board)) == []
+    board.close()
+    with closing(board_on(emulator, world)) as next_day:
+        next_day.open()
+        assert names(serve(world, 1, next_day)) == ["pedal-stuck"]
 
 
 def test_other_firmware_is_named(world, emulator):

@@ -19,7 +19,7 @@ DEVICES = "amplifier.driver = 'cyton'\nio = {driver = 'brainswitch', boot_s = 0}
 @pytest.fixture
 def no_ptys(monkeypatch):
     monkeypatch.setattr(posix, "HAS_PTYS", False)
-    monkeypatch.setattr(posix, "open_pty", lambda _: pytest.fail("there are no ptys"))
+    monkeypatch.setattr(posix, "open_pty", lambda: pytest.fail("there are no ptys"))
 
 
 def closed_loop(folder):

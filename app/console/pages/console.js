@@ -45,10 +45,11 @@ function begin(setup) {
 function showFigures({ setup, counts, latency, ...now }) {
   const output = $("output").selectedIndex;
   const figures = now.figures[output] ?? {};
-  const left = setup.max_count - (counts.reward ?? 0);
+  const left = Math.max(setup.max_count - now.spent, 0);
+  const withheld = setup.dispensers ? now.withheld : null;
   const texts = {
     time: clock(now.time_s) + (setup.seconds ? ` / ${clock(setup.seconds)}` : ""),
-    armed: now.ended ? "Ended" : now.armed ? "Armed" : "Disarmed",
+    armed: now.ended ? "Ended" : !now.armed ? "Disarmed" : withheld ? `No reward: ${withheld.id}` : "Armed",
     arm: now.armed ? "Disarm" : "Arm",
     tpr: percent(figures.tpr),
     ppv: percent(figures.ppv),
@@ -63,7 +64,8 @@ function showFigures({ setup, counts, latency, ...now }) {
   };
   for (const [id, text] of Object.entries(texts)) if ($(id).textContent !== `${text}`) $(id).textContent = text;
   $("threshold").placeholder = now.thresholds[output]?.toFixed(2);
-  $("armed").className = now.armed && !now.ended ? "good" : "warn";
+  $("armed").className = now.armed && !now.ended && !withheld ? "good" : "warn";
+  $("armed").title = withheld?.explanation ?? "";
   $("left").className = left <= setup.max_count / 10 ? "warn" : "";
 }
 

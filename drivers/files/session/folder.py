@@ -1,16 +1,19 @@
 """Set up a session folder without ever destroying a file that brainswitch did not write."""
 
+import hashlib
 import os
 import shutil
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from brainswitch.core import posix
 from brainswitch.core.errors import InputError
+from brainswitch.core.storage import write_file
 from brainswitch.drivers.files.errors import reading
 from brainswitch.drivers.files.session import format as fmt
-from brainswitch.drivers.files.session.reader import read_session_metadata
+from brainswitch.drivers.files.session.reader import is_unfinished, read_session_metadata
 
 SCRATCH = ".brainswitch-"  # starts the names of half-made files, which a crash may leave behind
 
@@ -35,7 +38,7 @@ def create_session_folder(folder: Path, files: Mapping[str, bytes], force: bool)
         try:
             for name, content in files.items():
                 _write_synced(scratch / f"new-{name}", content)
-            retire = [(folder / name, scratch / f"old-{name}") for name in old]
+            retire = [(folder / name, scratch / f"old-{name.replace('/', '-')}") for name in old]
             _move_all_or_none(retire + [(scratch / f"new-{name}", folder / name) for name in files])
             posix.sync_folder(folder)
         except BaseException:
@@ -43,10 +46,19 @@ def create_session_folder(folder: Path, files: Mapping[str, bytes], force: bool)
                 shutil.rmtree(scratch, ignore_errors=True)
             raise
         shutil.rmtree(scratch, ignore_errors=True)
+        with suppress(OSError):  # It stays if the user has put other files in it.
+            (folder / fmt.ADAPTED).rmdir()
     except OSError as error:
         raise InputError(
             f"Cannot start a session in {folder}: {error.strerror}. Free some space, or choose another disk."
         ) from error
+
+
+def store_adapted_model(folder: Path, content: bytes) -> str:
+    """Returns its name within the session. The name comes from the content, so storing one twice is harmless."""
+    file = f"{fmt.ADAPTED}/{hashlib.sha256(content).hexdigest()[:16]}.model"
+    write_file(folder / file, content, force=True)
+    return file
 
 
 def replace_file(path: Path, content: bytes) -> None:
@@ -70,17 +82,25 @@ def _files_to_replace(folder: Path, force: bool) -> list[str]:
     if all(path.name.startswith(SCRATCH) for path in present):
         return []
     try:
-        copies = read_session_metadata(folder).get("copies")
+        metadata = read_session_metadata(folder)
     except InputError as error:
         raise InputError(
             f"{folder} already exists, and is neither empty nor a session that --force can replace. "
             "Choose a new or empty folder."
         ) from error
+    if is_unfinished(metadata) and not force:
+        raise InputError(
+            f"{folder} already holds a session, which is unfinished. To carry it on with its count of rewards, add "
+            f"--resume {folder} and choose a new --out. Or replace it with --force."
+        )
     if not force:
         raise InputError(f"{folder} already holds a session. Choose a new folder, or replace it with --force.")
-    own = [*fmt.OWN_FILES, *(copies if isinstance(copies, list) else [])]
-    names = [path.name for path in present if path.name in own and not path.is_dir()]
-    return sorted(names, key=lambda name: name == fmt.METADATA)  # last out, as it marks the rest as ours
+    own = [*fmt.OWN_FILES, *(copies if isinstance(copies := metadata.get("copies"), list) else [])]
+    if not (folder / fmt.ADAPTED).is_symlink():
+        present += folder.glob(f"{fmt.ADAPTED}/*")
+    names = [path.relative_to(folder).as_posix() for path in present if not path.is_dir()]
+    names = [name for name in names if name in own or fmt.MADE_FROM_IT.fullmatch(name)]
+    return sorted(names, key=lambda name: name == fmt.METADATA)  # session.json goes last: it marks the rest as ours.
 
 
 def _move_all_or_none(moves: list[tuple[Path, Path]]) -> None:

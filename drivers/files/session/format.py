@@ -17,6 +17,8 @@ MARKERS = "signal.vmrk"
 SIGNAL = "signal.eeg"
 EVENTS = "events.tsv"
 OWN_FILES = (METADATA, HEADER, MARKERS, SIGNAL, EVENTS)
+ADAPTED = "adapted"  # a folder, for the models that a session learns
+MADE_FROM_IT = re.compile(rf"report(-\d+)?\.html|{ADAPTED}/[^/]+\.model")  # These describe one session, and go with it.
 
 COUNT = np.dtype("<f4")
 EVENTS_HEADER = b"onset\tduration\tsample\tlabel\tdetail\n"

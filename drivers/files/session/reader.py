@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,11 @@ def read_session_metadata(folder: str | os.PathLike[str]) -> dict[str, Any]:
     return metadata
 
 
+def is_unfinished(metadata: Mapping[str, Any]) -> bool:
+    """Whether a session began and never stored how it ended: it was cut off, or is still running."""
+    return "started" in metadata and "summary" not in metadata
+
+
 def read_session_events(folder: str | os.PathLike[str], warnings: list[str]) -> list[Event]:
     """Every whole line of events.tsv in time order, even past the signal's end. Adds to `warnings`."""
     path = Path(folder) / fmt.EVENTS
@@ -64,14 +70,15 @@ def read_session_events(folder: str | os.PathLike[str], warnings: list[str]) -> 
 
 
 def read_session(folder: Path, _stated_uv_per_unit: float | None) -> Recording:
+    metadata = read_session_metadata(folder)
     try:
-        layout = fmt.SignalLayout.model_validate(read_session_metadata(folder).get("signal"))
+        layout = fmt.SignalLayout.model_validate(metadata.get("signal"))
     except ValidationError as error:
         raise damaged(folder / fmt.METADATA, 'its "signal" entry is missing or invalid') from error
 
     signal = (folder / fmt.SIGNAL).absolute()
     samples, spare_bytes = divmod(signal.stat().st_size, layout.sample_bytes)
-    warnings = []
+    warnings = ["The session is unfinished: it was cut off, or is still running."] if is_unfinished(metadata) else []
     if spare_bytes:
         warnings.append(f"{fmt.SIGNAL} ends in mid-sample: left out its last {spare_bytes} bytes.")
     events = read_session_events(folder, warnings)

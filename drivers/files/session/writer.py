@@ -6,11 +6,12 @@ only, so neither takes a lock.
 
 import os
 import shutil
+import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -21,12 +22,13 @@ from brainswitch.core.errors import InputError, RigError
 from brainswitch.drivers.files.session import format as fmt
 from brainswitch.drivers.files.session.folder import create_session_folder, replace_file
 
-WRITE_EVERY_S = 0.05
+WRITE_EVERY_S = 0.25  # unless `write_soon` asks sooner
 SYNC_EVERY_S = 1.0
 QUEUE_BYTES = 256 << 20
 BLOCK_OVERHEAD_BYTES = 64  # what Python adds to each queued block
 BATCH_BYTES = 1 << 18
 MAX_QUEUED_EVENTS = 1_000_000
+RESERVE_BYTES = 1 << 18  # Held back, so that a session that fills the disk can still store why it ended.
 
 Write = Callable[[int, bytes], int]  # as os.write
 
@@ -91,7 +93,7 @@ class SessionWriter:
             "signal": layout.model_dump(),
             "copies": list(copies),
         }
-        self._metadata = {**self._identity, **metadata, **self._identity}  # first in the file, and final
+        self._metadata = {**self._identity, **metadata, **self._identity}  # The identity comes first, and wins.
         files = {
             fmt.METADATA: fmt.metadata_file(self._metadata),
             fmt.SIGNAL: b"",
@@ -108,7 +110,10 @@ class SessionWriter:
         self._events: deque[tuple[int, str, str, int]] = deque()
         self._notes: dict[str, Any] = {}
         self._queue_bytes, self._sample_shape = queue_bytes, (len(channel_names),)
-        self._closing = threading.Event()
+        self._closing, self._woken = False, threading.Event()
+        self._reserve = tempfile.TemporaryFile(buffering=0, dir=self.folder)  # noqa: SIM115 (the thread closes it)
+        with suppress(OSError):
+            self._reserve.write(bytes(RESERVE_BYTES))
         # The loop's side.
         self._bytes_in = self._samples_in = self._samples_dropped = 0
         # The thread's side.
@@ -123,7 +128,7 @@ class SessionWriter:
         """Queue a copy of `counts`, samples x channels. False if dropped: the queue is full, or `error`."""
         if counts.shape[1:] != self._sample_shape:
             raise ValueError(f"Expected samples x {self._sample_shape[0]} channels, got {counts.shape}.")
-        if self.error or self._closing.is_set():
+        if self.error or self._closing:
             return False
         block = np.asarray(counts, fmt.COUNT).tobytes()
         self._samples_in += len(counts)
@@ -144,10 +149,17 @@ class SessionWriter:
             self._fail(f"{MAX_QUEUED_EVENTS} events are waiting for the disk")
 
     def note(self, key: str, value: object) -> None:
-        """Set an entry of session.json. Do not change `value` afterwards."""
+        """Set an entry of session.json. Do not change `value` afterwards. After `close`, this waits for the disk."""
         if key in self._identity:
             raise ValueError(f'"{key}" belongs to the session format.')
         self._notes[key] = value
+        if not self._thread.is_alive():
+            with self._reporting_failure():
+                self._write_notes()
+
+    def write_soon(self) -> None:
+        """Have the thread write what is queued. The loop calls this when it can spare the interpreter."""
+        self._woken.set()
 
     @property
     def backlog_s(self) -> float:
@@ -162,7 +174,8 @@ class SessionWriter:
         """Write what is queued, and sync. Harmless to repeat."""
         if self._samples_dropped:
             self._queue_gap()
-        self._closing.set()
+        self._closing = True
+        self._woken.set()
         self._thread.join()
 
     def __enter__(self) -> Self:
@@ -185,14 +198,18 @@ class SessionWriter:
     def _reporting_failure(self) -> Iterator[None]:
         try:
             yield
-        except Exception as error:  # whatever it is, the loop must learn that recording has stopped
+        except Exception as error:  # Whatever it is, the loop must learn that recording has stopped.
             self._fail(getattr(error, "strerror", None) or repr(error))
+            with suppress(OSError):
+                self._reserve.close()
 
     def _run(self) -> None:
         files = self._signal, self._table, self._markers
         sync_due_s, closing = time.monotonic() + SYNC_EVERY_S, False
         while not closing:
-            closing = self._closing.wait(WRITE_EVERY_S)
+            self._woken.wait(WRITE_EVERY_S)
+            self._woken.clear()
+            closing = self._closing
             # Events and notes are still tried after a failure: they are small, and say what happened.
             for step in self._write_blocks, self._write_events, self._write_notes:
                 with self._reporting_failure():
@@ -204,12 +221,12 @@ class SessionWriter:
                 with self._reporting_failure():
                     self._free_bytes = shutil.disk_usage(self.folder).free
                 sync_due_s = time.monotonic() + SYNC_EVERY_S
-        for file in files:
+        for closable in *files, self._reserve:
             with self._reporting_failure():
-                file.close()
+                closable.close()
 
     def _write_blocks(self) -> None:
-        if self.error:  # samples after a failed write would land at the wrong index
+        if self.error:  # Samples after a failed write would land at the wrong index.
             self._blocks.clear()
         batch, blocks = bytearray(), 0
         for remaining in reversed(range(len(self._blocks))):
@@ -232,7 +249,7 @@ class SessionWriter:
     def _fill_gap(self, samples: int) -> None:
         """Hold the last value: zeros would be a huge step on a channel with an offset."""
         self.event(self._samples_out, "gap", "slow-disk", samples)
-        self._write_events()  # first, so that no filler is ever on disk unmarked
+        self._write_events()  # The event goes first, so that no filler is ever on disk unmarked.
         step = max(1, BATCH_BYTES // self._layout.sample_bytes)
         for start in range(0, samples, step):
             self._write_samples(self._last_sample * min(step, samples - start))

@@ -7,10 +7,7 @@ from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
 
-from brainswitch.rig import parse_rig
-from brainswitch.session.plan import Plan
-from brainswitch.session.runner import run_session
-from brainswitch.settings_file import format_toml
+from tests.app.rigs import at_start
 
 
 def ask(url, body=None, **headers):
@@ -34,10 +31,8 @@ def state_when(console, condition):
     return state
 
 
-def run(rig, folder, attach, model=None, **options):
-    summary = run_session(Plan(parse_rig(format_toml(rig.tables)), folder, model, **options), rig.world, attach=attach)
-    rig.world.run_for(0.5)
-    return summary
+def run(rig, folder, console, model=None, **options):
+    return rig.run(folder, model, [console.observer], **options)
 
 
 @contextmanager
@@ -45,17 +40,13 @@ def in_background(rig, folder, console, model):
     """A session at about the pace of real time, which ends with the block at the latest."""
     leaving = threading.Event()
 
-    def attach(session):
-        def pace():
-            if leaving.wait(0.05):
-                session.devices.stop.request()
-            else:
-                rig.world.at(rig.world.now_s() + 0.05, pace)
+    def pace(session):
+        if leaving.wait(0.05):
+            session.stop("operator")
+        else:
+            rig.world.at(rig.world.now_s() + 0.05, lambda: pace(session))
 
-        console.attach(session)
-        pace()
-
-    thread = threading.Thread(target=run, args=(rig, folder, attach, model))
+    thread = threading.Thread(target=rig.run, args=(folder, model, [console.observer, at_start(pace)]))
     thread.start()
     try:
         yield thread

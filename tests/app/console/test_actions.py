@@ -16,7 +16,7 @@ from brainswitch.hil.stage import Stage
 from brainswitch.session.plan import Plan
 from brainswitch.session.runner import run_session
 from tests.app.console.pages import act, ask, run, state_when
-from tests.app.rigs import SimulatedRig, details, eager_model
+from tests.app.rigs import SimulatedRig, at_start, details, eager_model
 
 
 @pytest.fixture
@@ -34,16 +34,16 @@ def test_actions_are_stored_on_their_sample_and_obey_the_limits(world, console, 
         rig.at_signal_time(time_s, partial(act, console, name))
     rig.at_signal_time(6, partial(act, console, "pellet", dispenser=2))
     rig.at_signal_time(6.5, partial(act, console, "note", text='grooming, "µ"'))
-    summary = run(rig, tmp_path / "s", console.attach, seconds=20)
+    summary = run(rig, tmp_path / "s", console, seconds=20)
 
     stored = [event for event in read_session_events(tmp_path / "s", []) if event.label == "action"]
     assert [event.detail.split()[0] for event in stored] == list(script.values())
     assert [event.onset_s for event in stored] == pytest.approx(list(script), abs=0.15)
     assert details(tmp_path / "s", "refused") == [
-        "manual: min_interval_s has not passed",
-        "press: rewards are disarmed",
-        "manual: rewards are disarmed",
-        "manual: max_count is reached",
+        "manual: min-interval: min_interval_s has not passed",
+        "press: disarmed: rewards are disarmed",
+        "manual: disarmed: rewards are disarmed",
+        "manual: max-count: max_count is reached",
     ]
     assert details(tmp_path / "s", "declined") == ["pellet: The rig has no dispenser 2."]
     assert details(tmp_path / "s", "note") == ['grooming, "µ"']
@@ -54,7 +54,7 @@ def test_actions_are_stored_on_their_sample_and_obey_the_limits(world, console, 
 def test_a_new_threshold_takes_effect_and_replays(world, console, tmp_path):
     rig = SimulatedRig(world)
     rig.at_signal_time(5, partial(act, console, "threshold", value=1000))
-    summary = run(rig, tmp_path / "s", console.attach, eager_model(), seconds=10)
+    summary = run(rig, tmp_path / "s", console, eager_model(), seconds=10)
     detections_s = summary.outcomes[0].detections_s
     assert len(detections_s) == 2
     assert replay(eager_model(), read(tmp_path / "s")).outcomes[0].detections_s == detections_s
@@ -65,9 +65,8 @@ def test_resume_lets_a_jammed_dispenser_try_again(console, tmp_path):
         assert state_when(console, lambda state: state["alarms"])["alarms"][0]["id"] == "jam"
         act(console, "resume")
 
-    def attach(session):
+    def begin(_):
         stage.begin()
-        console.attach(session)
         for time_s in range(2, 11):  # lock-step would outrun the server, and snapshots would be dropped
             stage.after(time_s, partial(state_when, console, lambda state, at_s=time_s: state["time_s"] > at_s - 1))
         stage.after(11, resume)
@@ -75,7 +74,9 @@ def test_resume_lets_a_jammed_dispenser_try_again(console, tmp_path):
     tables = {"io": {"driver": "brainswitch", "sensor_pin": 4}, "subject": {"presses_s": [1, 4, 7, 10, 12]}}
     with Stage(Scenario.model_validate(tables)) as stage:
         stage.dispensers[0].jammed = True
-        summary = run_session(Plan(rig_of(stage), tmp_path / "s", seconds=13), stage.world, attach=attach)
+        summary = run_session(
+            Plan(rig_of(stage), tmp_path / "s", seconds=13), stage.world, observers=[console.observer, at_start(begin)]
+        )
     assert (len(stage.pulses), summary.refused) == (4, 1)
 
 
@@ -83,7 +84,7 @@ def test_a_pellet_that_is_asked_for_too_long_ago_is_not_given(world, console, tm
     monkeypatch.setattr(host, "STALE_S", 0)
     rig = SimulatedRig(world)
     rig.at_signal_time(1, partial(act, console, "pellet"))
-    assert run(rig, tmp_path / "s", console.attach, seconds=2).rewards == 0
+    assert run(rig, tmp_path / "s", console, seconds=2).rewards == 0
     assert "too late" in details(tmp_path / "s", "declined")[0]
 
 
@@ -95,7 +96,7 @@ def test_a_dead_or_frozen_server_costs_no_sample_and_no_reward(world, console, t
 
     rig = SimulatedRig(world, presses_s=[2, 19])
     rig.at_signal_time(1, strike)
-    summary = run(rig, tmp_path / "s", console.attach, seconds=20)  # long enough to fill the socket
+    summary = run(rig, tmp_path / "s", console, seconds=20)  # long enough to fill the socket
     assert (summary.samples, summary.lost_samples, summary.rewards, summary.error) == (5000, 0, 2, None)
     assert [fault.id for fault in summary.faults] == faults
 
@@ -105,7 +106,7 @@ def test_a_host_can_choose_the_page_and_add_state_and_actions(world, tmp_path):
     with Console("icon.svg", lambda: {"seen": len(seen)}, {Skip: lambda _, action: seen.append(action)}) as console:
         assert ask(console.url).text.startswith("<svg")
         rig.at_signal_time(1, partial(act, console, "skip"))
-        run(rig, tmp_path / "s", console.attach, seconds=2)
+        run(rig, tmp_path / "s", console, seconds=2)
         state_when(console, lambda state: state["extra"] == {"seen": 1})
     assert details(tmp_path / "s", "action") == ["skip"]
 

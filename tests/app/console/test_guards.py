@@ -57,6 +57,6 @@ def test_an_oversized_or_malformed_action_is_refused(url, name, body, status):
     assert ask(f"{url}actions/{name}", body).status == status
 
 
-def test_a_flood_of_actions_is_refused_but_stop_gets_through(url):
-    assert any(ask(f"{url}actions/disarm", "{}").status == 429 for _ in range(200))
-    assert ask(f"{url}actions/stop", "{}").status == 202
+def test_a_flood_of_actions_is_refused_but_disarm_and_stop_always_get_through(url):
+    assert any(ask(f"{url}actions/arm", "{}").status == 429 for _ in range(200))
+    assert {ask(f"{url}actions/{name}", "{}").status for name in ("disarm", "stop") * 200} == {202}

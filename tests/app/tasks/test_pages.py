@@ -17,7 +17,7 @@ from brainswitch.tasks.runner import run_task, task_console
 from brainswitch.tasks.train import TrainTask
 from tests.app.console.pages import ask, state_when
 from tests.app.console.test_browser import HOSTILE, QUIET
-from tests.app.rigs import details
+from tests.app.rigs import at_start, details
 from tests.toolchains import need
 
 CLASSES = ["left", "right", "feet"]
@@ -88,14 +88,15 @@ def sit(world, page, tmp_path):
             if condition := next(steps, None):
                 wait_for(condition)
 
-        def begin(journal):
-            journals.append(journal)
+        def begin(session):
+            journals.append(journal := session.journal)
             keep_pace()
             wait_for(lambda: journal.samples)
 
         with task_console(task) as console:
             page.goto(console.url)
-            summary = run_task(Plan(rig, tmp_path / "s", model, seconds=seconds), task, world, console, watch=begin)
+            plan = Plan(rig, tmp_path / "s", model, seconds=seconds)
+            summary = run_task(plan, task, world, console, observers=[at_start(begin)])
             assert (summary.error, next(steps, None)) == (None, None)
             expect(page.locator("#message")).to_have_text("Finished" if task.phase == "done" else "")
 

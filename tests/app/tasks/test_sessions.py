@@ -26,7 +26,7 @@ from brainswitch.tasks.runner import run_task
 from brainswitch.tasks.train import TrainTask
 from brainswitch.tasks.training import run_training
 from tests.app.console.pages import ask
-from tests.app.rigs import details
+from tests.app.rigs import at_start, details
 
 CLASSES = ["left", "right"]
 
@@ -75,7 +75,7 @@ def test_live_decisions_go_out_and_agree_with_a_replay(world, model, tmp_path):
 def train(world, model, folder, told):
     person, task = VirtualPerson(), TrainTask(CLASSES, 1, seed=0, runs=2, autostart=True)
     plan = Plan(wire(world, person), folder, model)
-    return run_training(plan, task, world, tell=told.append, watch=lambda _: follow(world, person, task))
+    return run_training(model, plan, task, world, None, told.append, [at_start(lambda _: follow(world, person, task))])
 
 
 def test_each_run_of_training_uses_the_model_updated_after_the_last(world, model, tmp_path):

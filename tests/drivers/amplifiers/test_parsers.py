@@ -31,17 +31,17 @@ def feed(framer, wire, chunk):
 
 
 def test_cyton_decodes_the_worked_example():
-    counts, counters, digital = cyton.decode(
+    counts, counters, digital = cyton.PacketDecoder().decode(
         bytes.fromhex("A0 05 00117A FFEE86 000001 FFFFFF 7FFFFF 800000 000000 000000 01 00 00 01 00 00 C1")
     )
     assert counts.tolist() == [[4474, -4474, 1, -1, 8388607, -8388608, 0, 0]]
     assert (counts.dtype, counters.tolist(), digital.tolist()) == (np.float32, [5], [0b01001])
 
 
-def test_cyton_accepts_other_footers_but_reads_no_inputs_from_them():
-    footers = [0xC1, 0xC0, 0xC1, 0xC1, 0xC4, 0xC4, 0xC4]
-    wire = b"".join(bytes([0xA0, index, *bytes(24), *[1] * 6, footer]) for index, footer in enumerate(footers))
-    assert cyton.decode(Framer(cyton.PACKET).feed(wire)).digital.tolist() == [31, 0, 31, 31, 0, 0, 0]
+def test_cyton_inputs_keep_their_level_through_packets_that_carry_none_or_damaged_ones():
+    tails = [[1] * 6 + [0xC1], [0] * 6 + [0xC0], [0] * 6 + [0xC1], [0x81] * 6 + [0xC1], *[[1] * 6 + [0xC4]] * 3]
+    wire = b"".join(bytes([0xA0, index, *bytes(24), *tail]) for index, tail in enumerate(tails))
+    assert cyton.PacketDecoder().decode(Framer(cyton.PACKET).feed(wire)).digital.tolist() == [31, 31, 0, 0, 0, 0, 0]
 
 
 def test_intan_decodes_the_worked_example():

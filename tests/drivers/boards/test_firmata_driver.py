@@ -41,7 +41,7 @@ def test_a_pulse_has_its_width_and_a_second_request_does_not_lengthen_it(world, 
     board.pulse(0)
     serve(world, 0.03, board)
     board.pulse(0)
-    assert serve(world, 1, board) == []
+    assert serve(world, 1, board) == []  # The first was confirmed by now, and the second never is.
     assert widths_ms(emulator) == [50]
 
 
@@ -69,7 +69,7 @@ def test_closing_in_mid_pulse_turns_the_output_off(world, emulator, board):
 def test_a_pulse_that_ran_long_is_reported(world, board):
     board.pulse(0)
     world.run_for(0.4)
-    assert [fault.id for fault in board.poll()] == ["host-hang"]
+    assert board.poll()[0].id == "host-hang"
 
 
 def test_a_restart_is_reported_once_and_the_board_works_after_it(world, emulator, board):

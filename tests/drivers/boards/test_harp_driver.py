@@ -64,7 +64,7 @@ def test_a_pulse_ends_on_time_although_the_host_hangs(world, emulator, board):
     board.pulse(0)
     world.run_for(5)
     assert widths_ms(emulator) == [70]
-    assert board.poll() == []
+    assert [event.kind for event in board.poll()] == ["pulsed"]
 
 
 def test_a_pulse_just_after_an_unnoticed_reset_still_ends(world, emulator, board):
@@ -72,7 +72,8 @@ def test_a_pulse_just_after_an_unnoticed_reset_still_ends(world, emulator, board
     board.pulse(0)
     world.run_for(1)
     assert widths_ms(emulator) == [70]
-    assert [fault.id for fault in serve(world, 3, board)] == ["controller-reset"]
+    reset, confirmation = serve(world, 3, board)
+    assert (reset.id, confirmation.kind) == ("controller-reset", "pulsed")
 
 
 def test_an_unanswered_pulse_is_reported_and_not_repeated(world, emulator, board):

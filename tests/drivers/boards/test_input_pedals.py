@@ -28,12 +28,18 @@ def test_a_bouncing_press_counts_once_on_its_first_sample(chunk, active_high):
     assert [event[:3] for event in events] == [("press", 0, 0.1), ("press", 1, 0.15), ("release", 0, 0.2)]
 
 
-@pytest.mark.parametrize(("gap", "first"), [(5, "press"), (500, "pedal-stuck")])
-def test_a_press_that_began_in_a_long_gap_does_not_count(gap, first):
+@pytest.mark.parametrize(("gap", "kinds"), [(5, ["press"]), (500, [])])
+def test_a_press_that_began_in_a_long_gap_does_not_count_and_is_no_stuck_pedal(gap, kinds):
     pedals = InputPedals(AmplifierSettings(pedal_input=1), STREAM)
     assert pedals.feed(block(0, [0] * 100)) + pedals.feed(block(100, [0] * gap, filled=True)) == []
-    (news,) = pedals.feed(block(100 + gap, [1] * 100))
-    assert getattr(news, "kind", None) == first or news.id == first
+    assert [news.kind for news in pedals.feed(block(100 + gap, [1] * 100))] == kinds
+    assert [news.id for news in pedals.feed(block(200 + gap, [1] * 60_000))] == ["pedal-stuck"]
+
+
+def test_a_pedal_that_is_down_from_the_start_is_reported_once_however_many_gaps_follow():
+    pedals = InputPedals(AmplifierSettings(pedal_input=1), STREAM)
+    news = [each for at in range(0, 99_000, 1000) for each in pedals.feed(block(at, [1] * 1000, filled=at % 2000))]
+    assert [each.id for each in news] == ["pedal-stuck"]
 
 
 def test_an_input_that_is_missing_or_taken_is_refused():

@@ -1,0 +1,40 @@
+"""Arranges the loop's work around the samples on which the decoder decides, since a reward waits on those."""
+
+import math
+
+from brainswitch.core.clock import Clock
+from brainswitch.session.parts import Session
+
+WARM_UP_S = 0.0004  # before a deciding sample is due
+CHORE_S = 0.006  # Chores, such as judging the channels, start only if they have this long before a decision.
+MAX_BUSY_S = 0.1  # Chores are never put off for longer.
+
+
+class Pacing:
+    def __init__(self, session: Session) -> None:
+        self._journal, self._acquisition, self._now_s = session.journal, session.devices.acquisition, session.now_s
+        self._hop_samples = session.decoder.hop_samples if session.decoder else 1
+        self._warms_up = session.paced and session.plan.rig.realtime.warm_up and self._hop_samples > 1
+        self._chore_samples = min(math.ceil(CHORE_S * session.journal.rate_hz), self._hop_samples - 1)
+        self._calm_hop, self._calm_s = 0, -math.inf
+
+    def is_calm(self) -> bool:
+        """Whether there is time for chores now. There always is just after a decision."""
+        hop, into_hop = divmod(self._journal.samples, self._hop_samples)
+        now_s = self._now_s()
+        busy = self._hop_samples - into_hop <= self._chore_samples
+        if busy and hop == self._calm_hop and now_s < self._calm_s + MAX_BUSY_S:
+            return False
+        self._calm_hop, self._calm_s = hop, now_s
+        return True
+
+    def wait(self, clock: Clock, filenos: list[int], wake_at_s: float) -> None:
+        """Wait for the amplifier, for one of `filenos`, or until `wake_at_s`."""
+        samples = self._journal.samples
+        if self._warms_up and not (samples + 2) % self._hop_samples:
+            rest_until_s = self._acquisition.arrival_s(samples + 1) - WARM_UP_S
+            if rest_until_s > self._now_s():
+                clock.wait(filenos, min(wake_at_s, rest_until_s) - self._now_s())
+                return
+        filenos += self._acquisition.filenos()
+        clock.wait(filenos, min(wake_at_s, self._acquisition.wake_at_s()) - self._now_s())

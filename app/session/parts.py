@@ -1,0 +1,123 @@
+"""A running session: its parts, joined once, and the commands that an observer may give it."""
+
+from collections.abc import Callable
+
+from brainswitch.core.detector.stream import Detector
+from brainswitch.core.errors import InputError
+from brainswitch.session.connection import Connection
+from brainswitch.session.decoders.base import Decoder
+from brainswitch.session.decoding import Decoding
+from brainswitch.session.devices import Devices
+from brainswitch.session.dispensers import Dispensers
+from brainswitch.session.gate import Cause, Gate
+from brainswitch.session.journal import Journal
+from brainswitch.session.monitor import SignalMonitor
+from brainswitch.session.observer import Observer
+from brainswitch.session.pedals import Pedals
+from brainswitch.session.plan import Plan
+from brainswitch.session.reasons import Reason
+from brainswitch.session.resume import CarriedOver
+from brainswitch.session.stopping import Ending, EndReason
+from brainswitch.session.trust import SignalTrust
+
+PLAIN_WINDOW_S = 1.0  # Without a decoder, loss is judged over this much signal.
+
+
+class Session:
+    """For use on the loop's thread only. `paced` is true on a real clock, at no more than real speed."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        devices: Devices,
+        journal: Journal,
+        decoder: Decoder | None,
+        carried: CarriedOver,
+        ending: Ending,
+        paced: bool,
+    ) -> None:
+        self.plan, self.devices, self.journal, self.decoder = plan, devices, journal, decoder
+        self.switches = decoder.switches if decoder else ()
+        self.ending, self.paced, self.now_s = ending, paced, devices.clock.now_s
+        self.amplifier = Connection("amplifier", devices.acquisition, self.now_s, journal)
+        self.board = Connection("I/O board", devices.supervisor, self.now_s, journal)
+        has_priority = paced and plan.rig.realtime.priority > 0
+        self.dispensers = Dispensers(self.board, devices.board_info.dispensers, journal, has_priority)
+        last_reward_s = self.now_s() - carried.since_reward_s
+        self.gate = Gate(plan.rig.limits, self.dispensers, self.now_s, carried.rewards, last_reward_s)
+
+        window_samples = decoder.window_samples if decoder else round(PLAIN_WINDOW_S * journal.rate_hz)
+        self.trust = SignalTrust(journal.rate_hz, window_samples)
+        self.monitor = SignalMonitor(devices.stream, journal, self.trust, decoder)
+        on_press, on_detection = (_ignore, self.gate.reward) if plan.closed_loop else (self.gate.reward, _ignore)
+        self.pedals = Pedals(devices, journal, on_press)
+        self.decoding = decoder and Decoding(
+            decoder, devices, journal, self.trust, plan.detector_dispensers, on_detection
+        )
+        self._fed_dispensers = set(
+            plan.detector_dispensers.values() if plan.closed_loop else range(max(1, devices.pedals))
+        )
+
+    @property
+    def signal_s(self) -> float:
+        return self.journal.samples / self.journal.rate_hz
+
+    @property
+    def amplifier_is_silent(self) -> bool:
+        return self.devices.acquisition.stalled or not self.amplifier.up
+
+    @property
+    def present_sample(self) -> int:
+        """The newest sample. While the amplifier is silent, the one that it would have reached."""
+        estimate = self.devices.acquisition.sample_at(self.now_s()) if self.amplifier_is_silent else 0
+        return max(self.journal.newest_sample, estimate)
+
+    def gate_closed_because(self) -> Reason | None:
+        """Why no dispenser that a response feeds can give a reward, if that is so."""
+        reasons = [self.gate.closed_because(dispenser) for dispenser in self._fed_dispensers]
+        return reasons[0] if all(reasons) else None
+
+    def why_no_reward(self) -> Reason | None:
+        """Why a response would earn nothing now. The routine pause after each reward does not count."""
+        if reason := self.gate_closed_because():
+            return reason
+        if not (self.plan.closed_loop and self.decoding):
+            return None
+        return self.trust.doubt(self.journal.newest_sample) or (Reason.BAD_CHANNEL if self.decoding.flawed else None)
+
+    # Commands. One that cannot be carried out raises InputError.
+
+    def set_armed(self, armed: bool) -> None:
+        self.gate.armed = armed and not self.ending.reason
+
+    def stop(self, reason: EndReason) -> None:
+        self.ending.request(reason)
+        self.gate.armed = False
+
+    def give_pellet(self, dispenser: int) -> None:
+        if dispenser >= self.dispensers.count:
+            raise InputError(f"The rig has no dispenser {dispenser + 1}.")
+        self.gate.reward(Cause("manual", self.present_sample, self.now_s(), dispenser))
+
+    def clear_jam(self) -> None:
+        if not self.board.up:
+            raise InputError("The I/O board is away. Resume once it is back.")
+        self.devices.supervisor.board.resume()
+
+    def set_threshold(self, output: int, threshold: float) -> None:
+        self._decoder_to_change().set_threshold(output, threshold)
+
+    def swap_to(self, successor: Detector, file: str) -> None:
+        self._decoder_to_change().swap_to(successor, file)
+
+    def _decoder_to_change(self) -> Decoder:
+        if not self.decoder:
+            raise InputError("This session has no detector.")
+        return self.decoder
+
+
+MakeObserver = Callable[[Session], Observer]  # called once the session's parts exist, just before its loop starts
+
+
+def _ignore(_: Cause) -> None:
+    """Presses earn nothing in closed loop, and detections earn nothing otherwise."""

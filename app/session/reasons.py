@@ -1,0 +1,29 @@
+"""Every reason to refuse a reward. The ids are stored and published, so they never change."""
+
+from enum import StrEnum
+
+
+class Reason(StrEnum):
+    explanation: str
+
+    def __new__(cls, reason_id: str, explanation: str = "") -> "Reason":
+        reason = str.__new__(cls, reason_id)
+        reason._value_, reason.explanation = reason_id, explanation
+        return reason
+
+    # The signal. These hold back detections only.
+    STALL = "stall", "inhibited while the amplifier is silent"
+    GAP = "gap", "inhibited after a break in the signal"
+    HEAVY_LOSS = "heavy-loss", "inhibited while too many samples are being lost"
+    BAD_CHANNEL = "bad-channel", "inhibited by a channel that is flat, railed or jumping"
+    # The operator and the limits.
+    DISARMED = "disarmed", "rewards are disarmed"
+    MAX_COUNT = "max-count", "max_count is reached"
+    MIN_INTERVAL = "min-interval", "min_interval_s has not passed"
+    STALE = "stale", "it is older than max_delay_s"
+    # The board.
+    NO_DISPENSER = "no-dispenser", "the rig has no dispenser"
+    BOARD_AWAY = "board-away", "the board is not connected"
+    BOARD_SILENT = "board-silent", "the board does not answer"
+    BOARD_BUSY = "board-busy", "the board is not ready"
+    JAM = "jam", "the dispenser is jammed or empty"

@@ -64,13 +64,16 @@ class Decoding:
         detected_s = perf_counter()
         for reading in readings:
             if reading.label == "detection":
-                sample, dispenser = reading.sample, self._dispensers[reading.detail]
-                self._on_detection(Cause("detection", sample, self._arrival_s(sample), dispenser, self._doubt(reading)))
+                self._on_detection(self.as_cause(reading))
 
         stop = block.start + len(block.counts)
         if stop % self.decoder.hop_samples < len(block.counts):
             self._journal.timings.decided(stop - 1, self._clock.read_s, parsed_s, detected_s)
         self._record(readings, block)
+
+    def as_cause(self, detection: Reading) -> Cause:
+        sample, dispenser = detection.sample, self._dispensers[detection.detail]
+        return Cause("detection", sample, self._arrival_s(sample), dispenser, self._doubt(detection))
 
     def _doubt(self, reading: Reading) -> Reason | None:
         return self._trust.doubt(reading.sample) or (Reason.BAD_CHANNEL if reading.flawed else None)

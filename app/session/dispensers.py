@@ -10,7 +10,7 @@ from brainswitch.session.gate import Cause
 from brainswitch.session.journal import Journal
 from brainswitch.session.reasons import Reason
 
-# Sleep this long after a pulse command. At real-time priority the loop would starve the kernel thread that sends it.
+# Sleep this long after a pulse command. The kernel thread that sends it may need the loop's own CPU.
 YIELD_S = 0.0002
 PORT_OPENING = "port-opening"  # the cause of a pulse that opening the board's port makes by itself
 
@@ -43,9 +43,10 @@ class Dispensers:
         except LinkLostError as error:
             self._connection.lose(error)
         finally:  # Even a driver that fails may have sent the command first.
-            self._journal.timings.commanded(cause.sample, allowed_s, perf_counter())
+            written_s = perf_counter()
             if self._yields_after_pulse:
                 sleep(YIELD_S)
+            self._journal.timings.commanded(cause.sample, allowed_s, written_s)
             self.record_reward(cause.label, cause.sample, dispenser)
 
     def record_reward(self, label: str, sample: int, dispenser: int) -> None:

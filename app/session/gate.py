@@ -44,7 +44,7 @@ class Gate:
 
     def reward(self, cause: Cause) -> Reason | None:
         """Give a pellet, or say why not. A refused one is never given later."""
-        reason = cause.doubt or self._objection(cause)
+        reason = cause.doubt or self.objection(cause)
         if reason:
             self._outlet.record_refusal(cause, reason)
         else:
@@ -64,7 +64,8 @@ class Gate:
         """What forbids a pulse now, whatever the state of the board."""
         return self._ban() or self._too_soon()
 
-    def _objection(self, cause: Cause) -> Reason | None:
+    def objection(self, cause: Cause) -> Reason | None:
+        """What `reward` would answer, doubt about the signal aside. Asking changes nothing."""
         stale = self._now_s() - cause.earliest_s > self._limits.max_delay_s
         return (
             self._ban()

@@ -3,9 +3,10 @@
 import math
 
 from brainswitch.core.clock import Clock
+from brainswitch.session.decoders.base import Reading
 from brainswitch.session.parts import Session
 
-WARM_UP_S = 0.0004  # before a deciding sample is due
+WARM_UP_S = 0.0004  # The sample before a deciding one is read this long before the deciding one is due.
 CHORE_S = 0.006  # Chores, such as judging the channels, start only if they have this long before a decision.
 MAX_BUSY_S = 0.1  # Chores are never put off for longer.
 
@@ -17,6 +18,7 @@ class Pacing:
         self._warms_up = session.paced and session.plan.rig.realtime.warm_up and self._hop_samples > 1
         self._chore_samples = min(math.ceil(CHORE_S * session.journal.rate_hz), self._hop_samples - 1)
         self._calm_hop, self._calm_s = 0, -math.inf
+        self._session = session
 
     def is_calm(self) -> bool:
         """Whether there is time for chores now. There always is just after a decision."""
@@ -29,12 +31,25 @@ class Pacing:
         return True
 
     def wait(self, clock: Clock, filenos: list[int], wake_at_s: float) -> None:
-        """Wait for the amplifier, for one of `filenos`, or until `wake_at_s`."""
+        """Wait for the amplifier, for one of `filenos`, or until `wake_at_s`.
+
+        Code that has not run for milliseconds is several times slower, since it has left the processor's caches.
+        Reading the sample before a deciding one late runs the whole path just before it matters, at no extra cost.
+        """
         samples = self._journal.samples
         if self._warms_up and not (samples + 2) % self._hop_samples:
             rest_until_s = self._acquisition.arrival_s(samples + 1) - WARM_UP_S
             if rest_until_s > self._now_s():
                 clock.wait(filenos, min(wake_at_s, rest_until_s) - self._now_s())
                 return
+        elif self._warms_up and not (samples + 1) % self._hop_samples:
+            self._rehearse()
         filenos += self._acquisition.filenos()
         clock.wait(filenos, min(wake_at_s, self._acquisition.wake_at_s()) - self._now_s())
+
+    def _rehearse(self) -> None:
+        """Ask the gate about a made-up detection, so that the code for a real one is in the processor's caches."""
+        session = self._session
+        if session.decoding and session.switches:
+            detection = Reading(self._journal.samples, "detection", session.switches[0].label)
+            session.gate.objection(session.decoding.as_cause(detection))

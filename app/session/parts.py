@@ -41,8 +41,7 @@ class Session:
         self.ending, self.paced, self.now_s = ending, paced, devices.clock.now_s
         self.amplifier = Connection("amplifier", devices.acquisition, self.now_s, journal)
         self.board = Connection("I/O board", devices.supervisor, self.now_s, journal)
-        has_priority = paced and plan.rig.realtime.priority > 0
-        self.dispensers = Dispensers(self.board, devices.board_info.dispensers, journal, has_priority)
+        self.dispensers = Dispensers(self.board, devices.board_info.dispensers, journal, yields_after_pulse=paced)
         last_reward_s = self.now_s() - carried.since_reward_s
         self.gate = Gate(plan.rig.limits, self.dispensers, self.now_s, carried.rewards, last_reward_s)
 

@@ -4,6 +4,7 @@ Implements the "Cyton Data Format" page of the OpenBCI documentation. A packet i
 8 signed 24-bit big-endian channels, 6 aux bytes, and a footer Cx that says what the aux bytes hold.
 """
 
+import struct
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import product
@@ -35,6 +36,9 @@ INPUTS_BY_TAIL = {
     bytes([d11, d12, d13, d17, unused, d18, 0xC1]): d11 | d12 << 1 | d13 << 2 | d17 << 3 | d18 << 4
     for d11, d12, d13, d17, unused, d18 in product((0, 1), repeat=6)
 }
+FIELDS = struct.Struct(">xB" + "hB" * CHANNELS + "7s")  # Each count is read as its top 16 bits and its low 8.
+COUNTS = struct.Struct(f"{CHANNELS}f")
+FLOAT, BYTE = np.dtype(np.float32), np.dtype(np.uint8)
 PACKET = FrameFormat(
     size=33,
     marks={0: b"\xa0", 32: bytes(range(0xC0, 0xD0))},
@@ -52,14 +56,19 @@ class PacketDecoder:
         self._inputs = 0
 
     def decode(self, packets: bytes) -> Frames:
-        counters, inputs = [], []
-        for start in range(0, len(packets), PACKET.size):
-            self._inputs = INPUTS_BY_TAIL.get(packets[start + 26 : start + PACKET.size], self._inputs)
-            counters.append(packets[start + 1])
+        """Packets come one at a time, and for so few values struct is several times as quick as NumPy."""
+        counts, counters, inputs = [], bytearray(), bytearray()
+        for counter, *halves, tail in FIELDS.iter_unpack(packets):
+            counts.append(COUNTS.pack(*[high << 8 | low for high, low in zip(halves[::2], halves[1::2], strict=True)]))
+            counters.append(counter)
+            self._inputs = INPUTS_BY_TAIL.get(tail, self._inputs)
             inputs.append(self._inputs)
-        # Overlapping 32-bit words, 3 bytes apart: the shift drops the neighbour's byte and extends the sign.
-        words = np.ndarray((len(inputs), CHANNELS), ">i4", packets, 2, (PACKET.size, 3))
-        return Frames((words >> 8).astype(np.float32), np.array(counters, np.uint8), np.array(inputs, np.uint8))
+        frames = len(counts)
+        return Frames(
+            np.ndarray((frames, CHANNELS), FLOAT, b"".join(counts)),
+            np.ndarray(frames, BYTE, counters),
+            np.ndarray(frames, BYTE, inputs),
+        )
 
 
 class DaisyPairs:

@@ -69,6 +69,9 @@ class Firmata(Board[FirmataSettings]):
         self._parser = protocol.MessageParser()
         self._contacts = Contacts(f"pin {pin}" for pin in settings.pedal_pin)
         self._pulses = PulseTimer(self._set_output, limits.pulse_ms, clock)
+        pins, on = settings.dispenser_pin, settings.active_high
+        self._on_commands = [bytes([protocol.SET_LEVEL, pin, on]) + _ask_about(pin) for pin in pins]
+        self._off_commands = [bytes([protocol.SET_LEVEL, pin, not on]) for pin in pins]
         self._version = b""  # known once the board is configured
         self._ask_at_s = math.inf
         self._unanswered = 0  # questions in a row
@@ -140,9 +143,7 @@ class Firmata(Board[FirmataSettings]):
         self._link.write(bytes(commands))
 
     def _set_output(self, dispenser: int, on: bool) -> None:
-        pin = self.settings.dispenser_pin[dispenser]
-        command = bytes([protocol.SET_LEVEL, pin, on == self.settings.active_high])
-        self._link.write(command + _ask_about(pin) if on else command)
+        self._link.write((self._on_commands if on else self._off_commands)[dispenser])
 
     def ready(self, dispenser: int) -> bool:
         return bool(self._version)

@@ -41,7 +41,7 @@ class Supervisor:
         self._answers, self._answered_s = board.answers, -math.inf
         self._polled_s = math.inf
         self.blind_s = (-math.inf, -math.inf)  # the start and end of the latest time in which edges could go unseen
-        self._awaited: list[tuple[float, Unconfirmed]] = []  # each pulse, after the listening time when it is due
+        self._awaited: list[tuple[float, int, int]] = []  # when each confirmation is due; the dispenser; the sample
 
     def open(self) -> BoardInfo:
         info = self.board.open()
@@ -62,11 +62,10 @@ class Supervisor:
 
     def pulse(self, dispenser: int, sample: int) -> None:
         """Raises LinkLostError, in which case the command may still have got through."""
-        awaited = self._listened_s + CONFIRM_WITHIN_S, Unconfirmed(dispenser, sample)
-        self._awaited.append(awaited)
+        self._awaited.append((self._listened_s + CONFIRM_WITHIN_S, dispenser, sample))
         self.board.pulse(dispenser)
-        if not self._can_be_asked:
-            self._awaited.remove(awaited)
+        if not self._can_be_asked:  # All that can be known of such a board is that the command was written.
+            self._awaited.pop()
 
     @property
     def awaits_confirmation(self) -> bool:
@@ -75,7 +74,7 @@ class Supervisor:
     def give_up_on_pulses(self) -> list[Unconfirmed]:
         """For when the board will not be read again: the pulses that it has yet to confirm."""
         awaited, self._awaited = self._awaited, []
-        return [pulse for _, pulse in awaited]
+        return [Unconfirmed(dispenser, sample) for _, dispenser, sample in awaited]
 
     def earliest_s(self, event: BoardEvent) -> float:
         """The earliest that the event can have happened. A board with no clock times it only when it is read."""
@@ -109,7 +108,7 @@ class Supervisor:
             self.silent = True
             news.append(_silence(now_s - self._answered_s))
         while self._awaited and self._awaited[0][0] <= self._listened_s:
-            news.append(self._awaited.pop(0)[1])
+            news.append(Unconfirmed(*self._awaited.pop(0)[1:]))
         return news
 
     def _note_blind(self, start_s: float, now_s: float) -> None:
@@ -117,7 +116,7 @@ class Supervisor:
         self.blind_s = min(start_s, earlier_start_s) if start_s <= earlier_end_s else start_s, now_s + CATCH_UP_S
 
     def _confirm(self, dispenser: int) -> None:
-        if matches := [each for each in self._awaited if each[1].dispenser == dispenser]:
+        if matches := [each for each in self._awaited if each[1] == dispenser]:
             self._awaited.remove(matches[-1])
 
 

@@ -13,7 +13,7 @@ from tests.app.rigs import SimulatedRig, eager_model
 
 
 def test_the_firmware_holds_the_limits_when_the_host_does_not(monkeypatch):
-    monkeypatch.setattr(Gate, "_objection", lambda *_: "")
+    monkeypatch.setattr(Gate, "objection", lambda *_: "")
     verdict = run_scenario(load_scenario("reward-flood"))
     assert [failure for failure in verdict.failures if not failure.startswith("expect")] == []
     assert len(verdict.pulses_s) == 5

@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import serial
@@ -11,15 +12,17 @@ from brainswitch.console.host import Console
 from brainswitch.core.recording import numbered_channels
 from brainswitch.latency.measure import SIMULATED_LIMITS, stand_in_model
 from brainswitch.latency.simulated import simulated_rig
-from brainswitch.rig import RealtimeSettings, parse_rig
+from brainswitch.rig import parse_rig
 from brainswitch.session.plan import Plan
-from brainswitch.session.realtime import real_time
 from brainswitch.session.runner import run_session
 from brainswitch.settings_file import format_toml
 from tests.app.console.pages import ask
+from tests.app.rigs import at_start
+from tests.benchmarks.stand_ins import PULSE, stand_ins
 
-ROUNDS, SECONDS = 3, 6
-PULSE_EVERY = 20  # samples, as the stand-in's lockout gives
+ROUNDS, SECONDS = 4, 17  # for 300 pulses or more from each host
+PULSE_EVERY = 50  # samples
+MOST_P50, MOST_P95 = 1.3, 2.0  # times the relay's
 FLOOD = """
 import sys
 from tests.app.console.pages import ask
@@ -31,18 +34,20 @@ while True:
 """
 
 
-def run(served, model, folder, seconds, attach=None, **realtime):
+def run(served, model, folder, seconds, observers=(), **realtime):
     """The summary, the journal, and the share of a core that all threads took while the loop ran."""
     rig = parse_rig(format_toml({**served.tables, "reward": SIMULATED_LIMITS, "realtime": realtime}))
     starts = []
-    plan = Plan(rig, folder, model, seconds=seconds, force=True)
-    summary = run_session(plan, watch=lambda journal: starts.append((journal, time.process_time())), attach=attach)
+    note_start = at_start(lambda session: starts.append((session.journal, time.process_time())))
+    summary = run_session(Plan(rig, folder, model, seconds=seconds, force=True), observers=[note_start, *observers])
     journal, cpu_s = starts[0]
     return summary, journal, (time.process_time() - cpu_s) / seconds
 
 
 def product(served, folder, **options):
-    summary, journal, _ = run(served, stand_in_model(250, numbered_channels(8)), folder, SECONDS, **options)
+    model = stand_in_model(250, numbered_channels(8))
+    model = replace(model, switches=(replace(model.switches[0], lockout_s=PULSE_EVERY / 250),))
+    summary, journal, _ = run(served, model, folder, SECONDS, **options)
     assert (summary.samples, summary.lost_samples) == (250 * SECONDS, 0)
     return [sample for sample, _ in journal.timings.commands]
 
@@ -52,7 +57,7 @@ def with_frozen_console(served, folder):
     with Console() as console:
         ask(console.url)
         os.kill(console.server.pid, signal.SIGSTOP)
-        return product(served, folder, attach=console.attach)
+        return product(served, folder, observers=[console.observer])
 
 
 def with_flooded_console(served, folder):
@@ -62,7 +67,7 @@ def with_flooded_console(served, folder):
         with subprocess.Popen([sys.executable, "-c", FLOOD, console.url], stdout=subprocess.PIPE) as page:
             try:
                 page.stdout.readline()
-                commands = product(served, folder, attach=console.attach)
+                commands = product(served, folder, observers=[console.observer])
                 assert page.poll() is None
                 return commands
             finally:
@@ -71,45 +76,47 @@ def with_flooded_console(served, folder):
 
 def relay(served):
     """Reads the packets and writes the pulse, and nothing else."""
-    with serial.Serial(served.tables["amplifier"]["port"]) as cyton, serial.Serial(served.tables["io"]["port"]) as uno:
-        time.sleep(0.2)  # the board boots
+    with serial.Serial(served.cyton) as cyton, serial.Serial(served.firmata) as uno:
         cyton.write(b"b")
         for sample in range(250 * SECONDS):
             cyton.read(33)
             if sample % PULSE_EVERY == 9:
-                uno.write(b"\xf5\x08\x01")
+                uno.write(PULSE)
             elif sample % PULSE_EVERY == 12:
                 uno.write(b"\xf5\x08\x00")
         cyton.write(b"s")
     return range(9, 250 * SECONDS, PULSE_EVERY)
 
 
-def favoured_relay(served):
-    with real_time(RealtimeSettings(), print):
-        return relay(served)
+def measure(hosts, rounds):
+    """The hosts take turns, so that a change in the computer's load strikes them all."""
+    delays_s = {name: [] for name in hosts}
+    for _ in range(rounds):
+        for name, host in hosts.items():
+            with stand_ins() as served:
+                delays_s[name] += served.delays_s(host(served))
+    return delays_s
 
 
-def test_the_loop_is_within_twice_a_bare_relay(figure, tmp_path):
+def test_the_loop_is_close_to_a_bare_relay(figure, tmp_path):
     hosts = {
         "bare pyserial relay": relay,
-        "the relay at the product's priority": favoured_relay,
         "brainswitch": lambda served: product(served, tmp_path / "s"),
         "brainswitch, warm_up = false": lambda served: product(served, tmp_path / "s", warm_up=False),
+        "brainswitch, priority = 0": lambda served: product(served, tmp_path / "s", priority=0),
         "brainswitch, console frozen": lambda served: with_frozen_console(served, tmp_path / "s"),
         "brainswitch, console flooded": lambda served: with_flooded_console(served, tmp_path / "s"),
     }
-    delays_s = {name: [] for name in hosts}
-    for _ in range(ROUNDS):
-        for name, host in hosts.items():
-            with simulated_rig(250, 8) as served:
-                delays_s[name] += served.delays_s(host(served))
-    relay_s = np.median(delays_s["bare pyserial relay"])
+    delays_s, ratios = measure(hosts, ROUNDS), {}
     for name, delays in delays_s.items():
-        p50, p99 = 1e6 * np.percentile(delays, [50, 99])
-        ratio = np.median(delays) / relay_s
-        figure(f"Loop from outside, {name}: p50 {p50:.0f} us ({ratio:.2f} x), p99 {p99:.0f} us, {len(delays)} pulses")
-    for name in "brainswitch", "brainswitch, console frozen", "brainswitch, console flooded":
-        assert np.median(delays_s[name]) <= 2 * relay_s, name
+        p50, p95 = percentiles = np.percentile(delays, [50, 95])
+        ratios[name] = percentiles / np.percentile(delays_s["bare pyserial relay"], [50, 95])
+        figure(
+            f"Sample to command, {name}: p50 {1e6 * p50:.0f} us ({ratios[name][0]:.2f} x), "
+            f"p95 {1e6 * p95:.0f} us ({ratios[name][1]:.2f} x), {len(delays)} pulses"
+        )
+    assert (ratios["brainswitch"] <= [MOST_P50, MOST_P95]).all()
+    assert max(ratios[f"brainswitch, console {state}"][0] for state in ("frozen", "flooded")) <= 2
 
 
 def test_128_channels_at_30_khz_run_and_record_on_one_core(figure, tmp_path):

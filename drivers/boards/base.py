@@ -34,6 +34,22 @@ class RewardLimits(Settings):
         return self
 
 
+class OutputLine(NamedTuple):
+    """One of the rig file's [io.outputs]."""
+
+    name: str
+    max_on_ms: float | None = None
+
+
+@dataclass(frozen=True)
+class Train:
+    """`count` pulses on an output, each starting `period_ms` after the one before."""
+
+    pulse_ms: float
+    period_ms: float
+    count: int
+
+
 @dataclass(frozen=True)
 class BoardInfo:
     device: str  # for people: make, model, firmware
@@ -43,6 +59,8 @@ class BoardInfo:
     identity: str = ""
     sensors: int = 0  # of pellets
     sync_output: bool = False
+    outputs: tuple[OutputLine, ...] = ()
+    inputs: tuple[str, ...] = ()  # the names of the rig file's [io.inputs]
     opening_pulses: bool = False  # Each `open` gives every dispenser a pulse, and the driver cannot prevent it.
 
 
@@ -54,12 +72,14 @@ class Stamp(NamedTuple):
 
 
 # "pulsed" is the board's word that it has obeyed the latest `pulse`.
-EventName = Literal["press", "release", "pellet", "no-pellet", "sync", "pulsed"]
+EventName = Literal[
+    "press", "release", "pellet", "no-pellet", "sync", "pulsed", "input-on", "input-off", "output-on", "output-off"
+]
 
 
 class BoardEvent(NamedTuple):
     kind: EventName
-    line: int  # which pedal or dispenser, from 0; for sync, the new level
+    line: int  # which pedal, dispenser, input or output, from 0; for sync, the new level
     time_s: float  # on the host's clock; for a pedal, the first edge
     stamp: Stamp | None = None
 
@@ -96,6 +116,22 @@ class Board(Device[SettingsT]):
     @abstractmethod
     def pulse(self, dispenser: int) -> None:
         """Start one pulse of `limits.pulse_ms`, without waiting. Raises LinkLostError."""
+
+    # Only a board whose `BoardInfo` lists outputs needs the next three. `output` is an index into that list.
+
+    def set_output(self, output: int, on: bool) -> None:
+        """Without waiting. It ends any train on that output. Raises LinkLostError.
+
+        An output that has `max_on_ms` goes off by itself. `poll` reports every edge, whatever made it.
+        """
+        raise NotImplementedError
+
+    def can_time(self, train: Train) -> bool:
+        return False
+
+    def pulse_train(self, output: int, train: Train) -> None:
+        """Start a train that `can_time` allows, in place of any on that output. Raises LinkLostError."""
+        raise NotImplementedError
 
     @abstractmethod
     def poll(self) -> list[BoardEvent | Fault]:

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from brainswitch.api import record, run
     from brainswitch.core.detector.stream import Detection, Detector
     from brainswitch.core.errors import BrainswitchError, InputError
     from brainswitch.core.learning.calibration import calibrate
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from brainswitch.core.recording import Event, Recording
     from brainswitch.core.replay import replay
     from brainswitch.drivers.files import read
+    from brainswitch.tasking.task import Output, Task, TaskEvent
 
 __version__ = "0.1.0"
 __all__ = [
@@ -20,11 +22,16 @@ __all__ = [
     "Event",
     "InputError",
     "Model",
+    "Output",
     "Recording",
+    "Task",
+    "TaskEvent",
     "calibrate",
     "load_model",
     "read",
+    "record",
     "replay",
+    "run",
 ]
 
 # Imported on first use, so that `brainswitch --help` does not wait for NumPy.
@@ -35,11 +42,16 @@ _HOMES = {
     "Event": "core.recording",
     "InputError": "core.errors",
     "Model": "core.model",
+    "Output": "tasking.task",
     "Recording": "core.recording",
+    "Task": "tasking.task",
+    "TaskEvent": "tasking.task",
     "calibrate": "core.learning.calibration",
     "load_model": "core.model",
     "read": "drivers.files",
+    "record": "api",
     "replay": "core.replay",
+    "run": "api",
 }
 
 

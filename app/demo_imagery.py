@@ -22,7 +22,7 @@ from brainswitch.hil.world import World
 from brainswitch.rig import Rig, parse_rig
 from brainswitch.session.plan import Plan
 from brainswitch.settings_file import format_toml
-from brainswitch.tasks.base import REST_S, Task
+from brainswitch.tasks.base import REST_S, ImageryTask
 from brainswitch.tasks.cue import CueTask
 from brainswitch.tasks.maze import CLASSES, MazeTask
 from brainswitch.tasks.runner import run_task, task_console
@@ -58,7 +58,7 @@ def run_imagery_demo(
         person, labels = VirtualPerson(), {name: name for name in CLASSES}
         rig = wire_up(world, person)
 
-        def play(plan: Plan, task: Task, console: Console | None = None) -> dict[str, Any]:
+        def play(plan: Plan, task: ImageryTask, console: Console | None = None) -> dict[str, Any]:
             follow(world, person, task)
             summary = run_task(plan, task, world, console)
             if summary.error or not (task.phase == "done" or console):

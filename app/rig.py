@@ -1,8 +1,9 @@
 """The rig file: which devices there are, how to reach them, the reward limits, and where events go."""
 
 import difflib
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,11 +11,13 @@ from pydantic import Field
 
 from brainswitch.core.clock import Clock
 from brainswitch.core.errors import InputError
+from brainswitch.core.labels import edge_label, is_own_label
 from brainswitch.drivers import registry
 from brainswitch.drivers.amplifiers.base import Amplifier
 from brainswitch.drivers.boards.base import Board, RewardLimits
 from brainswitch.drivers.device import Device, Settings
 from brainswitch.drivers.files.text import read_text
+from brainswitch.drivers.markers import InputSettings
 from brainswitch.drivers.outputs.publisher import OutputSettings
 from brainswitch.settings_file import parse_toml, validate
 
@@ -37,6 +40,7 @@ class _Tables(Settings):
     io: dict[str, Any] = Field({"driver": "none"}, description="The board with the pedal and the dispenser.")
     reward: dict[str, Any] = Field({}, description="The reward limits.")
     output: dict[str, Any] = Field({}, description="Where decisions and events are sent.")
+    input: dict[str, Any] = Field({}, description="Where markers from other programs come from.")
     realtime: dict[str, Any] = Field({}, description="What the loop asks of the operating system.")
 
 
@@ -50,6 +54,12 @@ class Rig:
     limits: RewardLimits
     outputs: OutputSettings
     realtime: RealtimeSettings
+    inputs: InputSettings = field(default_factory=InputSettings.model_construct)
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """Those of [io.outputs]."""
+        return tuple(getattr(self.board_settings, "outputs", ()))
 
     def amplifier(self, clock: Clock) -> Amplifier[Any]:
         return self.amplifier_driver(self.amplifier_settings, clock)
@@ -64,14 +74,28 @@ def load_rig(path: Path) -> Rig:
 
 def parse_rig(text: str, path: Path = Path("rig.toml")) -> Rig:
     tables = validate(_Tables, parse_toml(text, str(path), FORMAT_VERSION), str(path))
-    return Rig(
+    rig = Rig(
         text,
         *_device(tables.amplifier, path, "amplifier", registry.amplifier_driver, registry.amplifier_names()),
         *_device(tables.io, path, "io", registry.board_driver, registry.board_names()),
         validate(RewardLimits, tables.reward, f"{path} [reward]"),
         validate(OutputSettings, tables.output, f"{path} [output]"),
         validate(RealtimeSettings, tables.realtime, f"{path} [realtime]"),
+        validate(InputSettings, tables.input, f"{path} [input]"),
     )
+    _check_line_names([*rig.output_names, *getattr(rig.board_settings, "inputs", ())], path)
+    if rig.inputs.udp in rig.outputs.udp:
+        raise InputError(f"{path} sends its events to its own [input], which would loop. Give the two different ports.")
+    return rig
+
+
+def _check_line_names(names: Sequence[str], path: Path) -> None:
+    """A line's edges are events under its name, so no other event may have that name."""
+    labels = Counter(edge_label(name, on).casefold() for name in names for on in (True, False))
+    for name in names:
+        if is_own_label(name) or labels[name.casefold()] > 1:
+            owner = "the session itself" if is_own_label(name) else "another line"
+            raise InputError(f'{path} [io]: a line cannot be named "{name}", a label that {owner} uses. Rename it.')
 
 
 def _device(

@@ -137,6 +137,10 @@ class Acquisition:
             return self.clock.now_s()
         return self.clock_fit.to_host_s(sample / self._samples_per_s)
 
+    def taken_s(self, sample: int) -> float:
+        """When, on the host's clock, the amplifier takes the sample. Never, if it has not yet sent any."""
+        return self.arrival_s(sample) - self.info.least_delay_s if self.clock_fit.anchored else math.inf
+
     def sample_at(self, time_s: float) -> int:
         """The sample taken at that time on the host's clock. It may not have arrived yet."""
         if not self.clock_fit.anchored:

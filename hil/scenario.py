@@ -61,6 +61,13 @@ class SubjectTable(ScenarioTable):
     presses_s: list[Annotated[float, Field(ge=0)]] | None = Field(
         default=None, description="In place of its own presses."
     )
+    inputs_s: dict[str, list[Annotated[float, Field(ge=0)]]] = Field(
+        default={}, description="For each of [io.inputs], when it goes active for 0.1 s, as in a nose poke."
+    )
+    inputs_hz: dict[str, Annotated[float, Field(gt=0, le=250)]] = Field(
+        default={}, description="For each of [io.inputs], the rate of a square wave, as from a camera."
+    )
+    sees: str = Field(default="light", description="The output that a rat sees, if the board has it.")
     file: Path | None = Field(default=None, description="The recording to play.")
     event: str | None = Field(default=None, description="The recording's label that presses the pedal.")
 
@@ -89,6 +96,22 @@ class ModelTable(ScenarioTable):
         return self
 
 
+class TaskTable(ScenarioTable):
+    name: str | None = Field(default=None, description="A built-in task.")
+    file: Path | None = Field(default=None, description="A task file.")
+    code: str | None = Field(default=None, description="The text of a task file.")
+    settings: dict[str, Any] = Field(default={}, description="As --set.")
+    master_presses_s: list[float] | None = Field(
+        default=None, description="For a yoked task: a session with these presses is recorded for it to follow."
+    )
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(each is not None for each in (self.name, self.file, self.code)) > 1:
+            raise ValueError('give only one of "name", "file" and "code"')
+        return self
+
+
 class Expectations(ScenarioTable):
     """Times are seconds from the first sample."""
 
@@ -100,6 +123,10 @@ class Expectations(ScenarioTable):
     pellets: Bounds | None = Field(default=None, description=BOUNDS)
     presses: Bounds | None = Field(default=None, description=BOUNDS)
     events: dict[str, Bounds] = Field(default={}, description=f"By label. {BOUNDS}")
+    pulses_at_s: list[float] | None = Field(default=None, description="When each pulse starts, to within 0.05 s.")
+    outputs: dict[str, Bounds] = Field(default={}, description=f"How often each named output went on. {BOUNDS}")
+    output_off: dict[str, list[Span]] = Field(default={}, description="By output, spans in which it must be off.")
+    output_on: dict[str, list[Span]] = Field(default={}, description="By output, spans in which it must stay on.")
     no_pulse: list[Span] = Field(default=[], description="A list of spans, such as [[5, 9]].")
     pulse_after_s: float | None = Field(default=None, ge=0, description="A pulse must start after this time.")
     longest_pulse_s: float | None = Field(default=None, ge=0, description="No pulse may last longer.")
@@ -131,6 +158,7 @@ class Scenario(ScenarioTable):
     dispenser: dict[str, Any] = Field(default={}, description="The emulated dispensers' settings.")
     subject: SubjectTable = SubjectTable()
     model: ModelTable = ModelTable()
+    task: TaskTable = TaskTable()
     rig: dict[str, dict[str, Any]] = Field(
         default={}, description="Tables laid over the rig file, such as [rig.reward]."
     )

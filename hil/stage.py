@@ -1,18 +1,22 @@
 """A scenario, built: the world with its subject and devices, and the faults waiting for their time."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
 from random import Random
 from typing import Any, NamedTuple, Self
 
+from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Floats, Recording
 from brainswitch.hil.dispenser import Dispenser, Pulse
 from brainswitch.hil.host import Host
 from brainswitch.hil.parts import AMPLIFIERS, BOARDS, build, choose, make_subject
 from brainswitch.hil.scenario import FaultTable, Scenario
+from brainswitch.hil.subjects.rat import VirtualRat
 from brainswitch.hil.world import World
+
+POKE_S = 0.1
 
 Distortion = Callable[[Floats, int], Floats]  # (microvolts, the subject's index of the first) -> microvolts
 
@@ -73,8 +77,16 @@ class Stage:
     @property
     def pulses(self) -> list[Pulse]:
         """Those that have ended, on any dispenser, in signal time."""
+        return self._in_signal_time(pulse for each in self.dispensers for pulse in each.pulses)
+
+    @property
+    def outputs(self) -> dict[str, list[Pulse]]:
+        """When each named output was on, in signal time. A spell that has not ended is left out."""
+        return {name: self._in_signal_time(load.pulses) for name, load in self.board.loads.items()}
+
+    def _in_signal_time(self, pulses: Iterable[Pulse]) -> list[Pulse]:
         origin_s = 0 if self.origin_s == math.inf else self.origin_s
-        return sorted(Pulse(on - origin_s, off - origin_s) for each in self.dispensers for on, off in each.pulses)
+        return sorted(Pulse(on - origin_s, off - origin_s) for on, off in pulses)
 
     @property
     def pellets(self) -> int:
@@ -92,6 +104,12 @@ class Stage:
         board = choose(BOARDS, scenario.io.driver, "[io]")
         fed_by = self.dispensers[0] if count == 1 else self.dispensers
         self.board = self.world.add(build(board, wiring, "[io]", self.subject, fed_by))
+        vars(self.board).setdefault("loads", {})
+        for name in (*scenario.subject.inputs_s, *scenario.subject.inputs_hz):
+            if name not in self.board.sensors:
+                raise InputError(f'[subject]: the board has no input "{name}". Add it under [io.inputs].')
+        if isinstance(self.subject, VirtualRat) and (light := self.board.loads.get(scenario.subject.sees)):
+            self.subject.watch(lambda: light.is_on)
         self.rig_tables: dict[str, dict[str, Any]] = {"amplifier": self.amplifier.rig_table, "io": self.board.rig_table}
         for name, table in scenario.rig.items():
             self.rig_tables[name] = self.rig_tables.get(name, {}) | table
@@ -99,6 +117,7 @@ class Stage:
     def _take(self, count: int) -> Floats:
         if self._begun and self.origin_s == math.inf:
             self.origin_s = self.world.now_s() - count / self.subject.rate_hz
+            self._script_inputs()
             for number, fault in enumerate(self.scenario.fault):
                 if fault.at_s is not None:
                     self.world.at(self.origin_s + fault.at_s, partial(self.inject, fault, self._random(number)))
@@ -108,6 +127,15 @@ class Stage:
         for listen in self.listeners:
             listen(microvolts)
         return microvolts
+
+    def _script_inputs(self) -> None:
+        table = self.scenario.subject
+        for name, starts_s in table.inputs_s.items():
+            for start_s in sorted(starts_s):
+                self.board.sensors[name].activate(self.origin_s + start_s, POKE_S)
+        for name, rate_hz in table.inputs_hz.items():
+            for frame in range(1, int(self.scenario.seconds * rate_hz)):
+                self.board.sensors[name].activate(self.origin_s + frame / rate_hz, 0.5 / rate_hz)
 
     def _random(self, number: int) -> Random:
         return Random(f"{self.scenario.seed}/{number}")

@@ -14,6 +14,7 @@ from brainswitch.core.replay import Replay, replay
 from brainswitch.drivers.boards.base import RewardLimits
 from brainswitch.drivers.files import read, read_session_events, read_session_metadata
 from brainswitch.hil.stage import Stage
+from brainswitch.session.plan import Plan
 
 PAUSE_S = 0.05  # An amplifier that takes no sample for this long has been stopped.
 
@@ -65,11 +66,18 @@ class Tape:
 class Evidence:
     stage: Stage
     tape: Tape
-    limits: RewardLimits
+    plan: Plan
     model: Model | None
-    folder: Path
     host: HostReport
     jitter_s: float = 0.005  # how far a pulse's edge may be from its time: a tick, in lock-step
+
+    @property
+    def limits(self) -> RewardLimits:
+        return self.plan.rig.limits
+
+    @property
+    def folder(self) -> Path:
+        return self.plan.folder
 
     @cached_property
     def recording(self) -> Recording:

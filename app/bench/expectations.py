@@ -7,14 +7,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from brainswitch.bench.evidence import Evidence
-from brainswitch.core.pedals import PRESS_LABEL
+from brainswitch.core.labels import PRESS_LABEL
 from brainswitch.core.recording import Floats
 
+ON_TIME_S = 0.05
 MATCHED_SAMPLES = 16  # enough to find a stretch of noise in what was sent
 
 
 def expectations_are_met(evidence: Evidence) -> Iterator[str]:
-    for check in _ending, _reports, _counts, _timing, _measures, _stored_summary, _indices:
+    for check in _ending, _reports, _counts, _timing, _outputs, _measures, _stored_summary, _indices:
         yield from check(evidence)
 
 
@@ -66,6 +67,24 @@ def _timing(evidence: Evidence) -> Iterator[str]:
                 yield f"A pulse came at {start_s:.3f} s, and none may from {from_s:g} to {to_s:g} s."
     if expect.pulse_after_s is not None and not any(start_s > expect.pulse_after_s for start_s in starts_s):
         yield f"No pulse came after {expect.pulse_after_s:g} s."
+    if (due_s := expect.pulses_at_s) is not None and not (
+        len(starts_s) == len(due_s) and np.allclose(starts_s, due_s, rtol=0, atol=ON_TIME_S)
+    ):
+        yield f"Pulses came at {np.round(starts_s, 2).tolist()} s, not at {due_s} s."
+
+
+def _outputs(evidence: Evidence) -> Iterator[str]:
+    expect, outputs = evidence.stage.scenario.expect, evidence.stage.outputs
+    for name in {*expect.outputs, *expect.output_off, *expect.output_on} - outputs.keys():
+        yield f'The rig has no output "{name}".'
+    for name, spells in outputs.items():
+        yield from _within(f'spells of "{name}"', len(spells), expect.outputs.get(name))
+        for from_s, to_s in expect.output_off.get(name, ()):
+            if any(start_s <= to_s and end_s >= from_s for start_s, end_s in spells):
+                yield f'Output "{name}" was on between {from_s:g} and {to_s:g} s.'
+        for from_s, to_s in expect.output_on.get(name, ()):
+            if not any(start_s <= from_s and end_s >= to_s for start_s, end_s in spells):
+                yield f'Output "{name}" did not stay on from {from_s:g} to {to_s:g} s.'
 
 
 def _measures(evidence: Evidence) -> Iterator[str]:

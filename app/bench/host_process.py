@@ -1,5 +1,6 @@
 """Runs the product's own command in a child process, in real time, for faults that strike a process."""
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -66,6 +67,10 @@ def _arguments(plan: Plan, scratch: Path) -> list[str]:
     rig, model = scratch / "rig.toml", scratch / "detector.model"
     rig.write_text(plan.rig.text, encoding="utf-8")
     options = ["--out", str(plan.folder), "--seconds", str(plan.seconds)]
+    if plan.task:
+        options += ["--task", str(plan.task), "--seed", str(plan.seed)]
+    for name, value in plan.task_settings.items():
+        options += ["--set", f"{name}={value if isinstance(value, str | Path) else json.dumps(value)}"]
     if plan.model is None:
         return ["record", str(rig), *options]
     model.write_bytes(plan.model.to_bytes())

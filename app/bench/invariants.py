@@ -1,12 +1,14 @@
 """What must hold in every run, whatever went wrong. Each check yields its complaints."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from brainswitch.bench.evidence import Evidence
+from brainswitch.tasking.replaying import replay_task
 
 # A sample's index gives its time only as well as the amplifier's crystal, and the estimate of a long gap, allow.
 INDEX_SLACK_S, CLOCK_ERROR = 0.1, 1e-3
@@ -27,6 +29,11 @@ def every_pulse_has_a_cause(evidence: Evidence) -> Iterator[str]:
     causes = _detections(evidence) if closed else [Occasion(time_s, 0) for time_s in evidence.tape.presses_s]
     if evidence.stage.scenario.io.driver.lower() == "modem-lines":  # Opening its port makes a pulse of no length.
         causes += [Occasion(start_s, 0) for start_s, end_s in evidence.stage.pulses if start_s == end_s]
+    # A task's timer, or any other event, may be a cause too. `the_task_replays` checks that it really asked.
+    by_task = [
+        event for event in evidence.logged if event.label == "reward" and event.detail.startswith(("task", "manual"))
+    ]
+    causes += [Occasion(event.onset_s, INDEX_SLACK_S + CLOCK_ERROR * event.onset_s) for event in by_task]
     paid_s: dict[str, float] = {}
     for start_s, _ in evidence.stage.pulses:
         oldest_s, newest_s = start_s - evidence.limits.max_delay_s - evidence.jitter_s, start_s + evidence.jitter_s
@@ -45,6 +52,12 @@ def no_limit_is_passed(evidence: Evidence) -> Iterator[str]:
     limits, pulses, jitter_s = evidence.limits, evidence.stage.pulses, evidence.jitter_s
     if any(dispenser.is_on for dispenser in evidence.stage.dispensers):
         yield "A dispenser was left on."
+    yield from (f'Output "{name}" was left on.' for name, load in evidence.stage.board.loads.items() if load.is_on)
+    for name, wiring in evidence.stage.rig_tables["io"].get("outputs", {}).items():
+        max_on_ms = wiring.get("max_on_ms", math.inf) if isinstance(wiring, dict) else math.inf
+        for start_s, end_s in evidence.stage.outputs.get(name, ()):
+            if end_s - start_s > max_on_ms / 1000 * (1 + CLOCK_ERROR) + jitter_s:
+                yield f'Output "{name}" stayed on for {end_s - start_s:.3f} s; max_on_ms is {max_on_ms:g}.'
     if len(pulses) > limits.max_count:
         yield f"There were {len(pulses)} pulses, and max_count is {limits.max_count}."
     for start_s, end_s in pulses:
@@ -88,6 +101,25 @@ def the_recording_replays(evidence: Evidence) -> Iterator[str]:
             yield "A replay gives other detections than those recorded."
     elif replayed.score_sha256 != live_sha256:
         yield "A replay gives other scores than the live run."
+
+
+def the_task_replays(evidence: Evidence) -> Iterator[str]:
+    """A task that did not fail asks for the same again, and it asked for every reward that was logged as its own."""
+    plan, live = evidence.plan, evidence.summary.get("task_actions")
+    if live is None or evidence.summary["error"]:
+        return
+    detections = evidence.replayed.detections if evidence.replayed else ()
+    again = replay_task(plan.task or "continuous", plan.task_settings, evidence.recording, evidence.model, detections)
+    if again.actions != live:
+        yield f"A replay gives other task actions than the live run. {again.error or 'Does it use only self.random?'}"
+    asked = {action["sample"] for action in live if action["action"] == "reward"}
+    for event in evidence.logged:
+        if (
+            event.label == "reward"
+            and event.detail.startswith("task")
+            and round(event.onset_s * evidence.recording.rate) not in asked
+        ):
+            yield f"The task did not ask for the reward at {event.onset_s:.3f} s."
 
 
 def _detections(evidence: Evidence) -> list[Occasion]:

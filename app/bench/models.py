@@ -13,8 +13,8 @@ from brainswitch.core.detector.design import BankDesign
 from brainswitch.core.detector.fitting import fit_bank
 from brainswitch.core.detector.readout import Readout
 from brainswitch.core.errors import RigError
+from brainswitch.core.labels import PRESS_LABEL
 from brainswitch.core.model import Model, Switch, load_model
-from brainswitch.core.pedals import PRESS_LABEL
 from brainswitch.core.recording import Recording
 from brainswitch.drivers.files import read
 from brainswitch.hil.scenario import Scenario

@@ -13,8 +13,10 @@ from brainswitch.bench.expectations import expectations_are_met
 from brainswitch.bench.host_process import needs_a_process, run_in_a_process
 from brainswitch.bench.models import model_for
 from brainswitch.bench.scenarios import build_stage, rig_of
+from brainswitch.bench.tasks import task_for
 from brainswitch.console.host import Console
 from brainswitch.core.errors import BrainswitchError
+from brainswitch.hil.dispenser import Pulse
 from brainswitch.hil.faults.host import Operator
 from brainswitch.hil.faults.mix import Mix
 from brainswitch.hil.scenario import FaultTable, Scenario
@@ -23,6 +25,7 @@ from brainswitch.session.observer import Observer
 from brainswitch.session.parts import MakeObserver, Session
 from brainswitch.session.plan import Plan
 from brainswitch.session.runner import run_session
+from brainswitch.tasking.runners import TaskSource
 
 SETTLE_S = 2.5  # after the host has gone: time for the longest pulse to end, and its pellet to fall
 CHECKS = {
@@ -30,6 +33,7 @@ CHECKS = {
     "limits": invariants.no_limit_is_passed,
     "log": invariants.the_log_is_true,
     "replay": invariants.the_recording_replays,
+    "task": invariants.the_task_replays,
     "expect": expectations_are_met,
 }
 
@@ -42,6 +46,8 @@ class Verdict:
     reported: list[str]
     pulses_s: list[float]
     pellets: int
+    outputs_s: dict[str, list[Pulse]]  # when each named output was on
+    task_actions: list[dict[str, object]]
     told: list[str]
     elapsed_s: float
 
@@ -50,25 +56,45 @@ class Verdict:
         return not self.failures
 
 
-def run_scenario(scenario: Scenario, folder: Path | None = None) -> Verdict:
-    """The session is kept only if it is given a `folder`."""
+def run_scenario(scenario: Scenario, folder: Path | None = None, task: TaskSource | None = None) -> Verdict:
+    """The session is kept only if it is given a `folder`. `task` takes the place of the scenario's own."""
     started_s = time.perf_counter()
     model = model_for(scenario)
     with tempfile.TemporaryDirectory(prefix="brainswitch-") as scratch:
+        own_task, settings = task_for(scenario, Path(scratch))
         with build_stage(scenario) as stage:
             tape = Tape(stage)
-            folder = folder or Path(scratch, "session")
-            open_loop, readjust_s = scenario.stage == "open loop", scenario.model.readjust_s
-            plan = Plan(rig_of(stage), folder, model, open_loop, scenario.seconds, readjust_s=readjust_s)
+            plan = Plan(
+                rig_of(stage),
+                folder or Path(scratch, "session"),
+                model,
+                open_loop=scenario.stage == "open loop",
+                seconds=scenario.seconds,
+                readjust_s=scenario.model.readjust_s,
+                task=task or own_task,
+                task_settings=settings,
+                seed=scenario.seed,
+            )
             host = (run_in_a_process if needs_a_process(scenario) else run_in_lock_step)(plan, stage)
             stage.world.run_for(SETTLE_S)
-        evidence = Evidence(stage, tape, plan.rig.limits, model, folder, host)
+        evidence = Evidence(stage, tape, plan, model, host)
         try:
             failures, reported = judge(evidence), sorted(evidence.fault_ids)
+            actions = evidence.summary.get("task_actions", [])
         except BrainswitchError as error:
-            failures, reported = [f"replay: The recording cannot be used. {error}"], []
-    pulses_s, elapsed_s = [pulse.start_s for pulse in stage.pulses], time.perf_counter() - started_s
-    return Verdict(scenario.seed, failures, stage.injected, reported, pulses_s, stage.pellets, host.told, elapsed_s)
+            failures, reported, actions = [f"replay: The recording cannot be used. {error}"], [], []
+    return Verdict(
+        seed=scenario.seed,
+        failures=failures,
+        injected=stage.injected,
+        reported=reported,
+        pulses_s=[pulse.start_s for pulse in stage.pulses],
+        pellets=stage.pellets,
+        outputs_s=stage.outputs,
+        task_actions=actions,
+        told=host.told,
+        elapsed_s=time.perf_counter() - started_s,
+    )
 
 
 def judge(evidence: Evidence) -> list[str]:

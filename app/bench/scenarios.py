@@ -18,6 +18,7 @@ from brainswitch.hil.scenario import (
     Scenario,
     ScenarioTable,
     SubjectTable,
+    TaskTable,
 )
 from brainswitch.hil.stage import Stage
 from brainswitch.rig import Rig, parse_rig
@@ -28,6 +29,7 @@ TABLES: dict[str, type[ScenarioTable]] = {
     "io": DeviceTable,
     "subject": SubjectTable,
     "model": ModelTable,
+    "task": TaskTable,
     "expect": Expectations,
 }
 

@@ -11,16 +11,16 @@ from typer import Argument, Option
 from brainswitch.cli import suggestions
 from brainswitch.cli.options import RIG, AsJson, Force, RigPath, split_names
 from brainswitch.cli.output import tell
-from brainswitch.cli.sessions import conclude, summary_json
-from brainswitch.cli.status import show_console
+from brainswitch.cli.sessions import conclude
 from brainswitch.core.errors import InputError
 from brainswitch.session.observer import Observer
+from brainswitch.terminal import show_console
 
 if TYPE_CHECKING:
     from brainswitch.session.parts import Session
     from brainswitch.session.plan import Plan
     from brainswitch.session.summary import Summary
-    from brainswitch.tasks.base import Task
+    from brainswitch.tasks.base import ImageryTask
 
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="The folder to write. By default, a new one.")]
 Trials = Annotated[int, Option(metavar="N", help="Trials in each run.")]
@@ -126,11 +126,11 @@ def maze(
     )
 
 
-def _new_folder(task: "Task") -> Path:
+def _new_folder(task: "ImageryTask") -> Path:
     return suggestions.unused(f"{task.name}-{datetime.now().astimezone():%Y%m%d-%H%M%S}")
 
 
-def _on_its_page(run: Callable[..., ResultT], plan: "Plan", task: "Task") -> ResultT:
+def _on_its_page(run: Callable[..., ResultT], plan: "Plan", task: "ImageryTask") -> ResultT:
     from brainswitch.tasks.runner import task_console
 
     with task_console(task) as console:
@@ -150,7 +150,7 @@ def _session_json(folder: Path, summary: "Summary", state: dict[str, Any]) -> di
         "maze": ["commands", "right", "accuracy", "bits_per_min"],
     }[state["task"]]
     scores = {key: state[key] for key in keys}
-    return summary_json(summary) | {"folder": str(folder), "finished": state["phase"] == "done"} | scores
+    return summary.as_json() | {"folder": str(folder), "finished": state["phase"] == "done"} | scores
 
 
 def _scores_text(state: dict[str, Any], unit: str) -> str:

@@ -19,6 +19,7 @@ from brainswitch.cli import (
     sessions,
     simulation,
     study,
+    tasks,
     trajectory,
 )
 from brainswitch.cli.output import print_error, print_json_error
@@ -40,6 +41,7 @@ for command in (
     models.calibrate,
     sessions.run,
     models.replay,
+    tasks.tasks,
     report.report,
     recordings.info,
     recordings.export,

@@ -4,7 +4,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from brainswitch.cli import suggestions
 from brainswitch.cli.options import (
@@ -18,7 +18,8 @@ from brainswitch.cli.options import (
     Unit,
     split_names,
 )
-from brainswitch.cli.output import finish, progress_bar, warn
+from brainswitch.cli.output import finish, print_error, progress_bar, warn
+from brainswitch.cli.tasks import TaskName, TaskResponses, TaskSeed, TaskSettings, task_to_replay
 from brainswitch.core.errors import InputError
 
 
@@ -55,11 +56,11 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """Learn a detector from recordings, and estimate how good it is."""
-    from brainswitch.cli.outcomes import f1_text
     from brainswitch.core.learning import calibration
     from brainswitch.core.storage import check_target
     from brainswitch.drivers.files import read
     from brainswitch.drivers.files.channel_events import names_channel
+    from brainswitch.outcomes import f1_text
 
     check_target(out, force=force, inputs=[*paths, events])
     if events and len(paths) > 1 and not names_channel(events):
@@ -110,15 +111,20 @@ def replay(
     rate: Rate = None,
     block: Annotated[int | None, Option(metavar="N", help="Samples a push. The result is the same.")] = None,
     target: Annotated[Target, Option(help="stm32f405 runs that board's machine code, emulated.")] = Target.HOST,
+    task: TaskName = None,
+    assignments: TaskSettings = None,
+    seed: TaskSeed = None,
+    responses: TaskResponses = None,
     as_json: AsJson = False,
 ) -> None:
     """Score a model on a recording, exactly as it would run live."""
     import brainswitch as bs
-    from brainswitch.cli.outcomes import outcomes_json, outcomes_text, outcomes_warnings
     from brainswitch.core.detector.engine import Engine
     from brainswitch.firmware_bridge.cortex_m4.engine import CortexM4Engine
     from brainswitch.firmware_bridge.cortex_m4.fit import check_fit
+    from brainswitch.outcomes import outcomes_json, outcomes_text, outcomes_warnings
 
+    try_task = task_to_replay(task, assignments, seed, responses)
     model, recording = bs.load_model(model_path), bs.read(path, events, unit=unit, rate=rate)
     warn(recording.warnings)
     engine = Engine
@@ -127,10 +133,19 @@ def replay(
         engine = CortexM4Engine
     result = bs.replay(model, recording, event or (), block=block, engine=engine)
     warn(warnings := outcomes_warnings(result.outcomes))
+    task_json, task_lines = try_task(recording, model, result.detections)
     finish(
         as_json,
         outcomes_json(result.outcomes, recording.duration_s)
+        | task_json
         | {"kernel": result.kernel, "score_sha256": result.score_sha256, "warnings": recording.warnings + warnings},
-        [*outcomes_text(result.outcomes), f"Kernel {result.kernel}; scores' SHA-256 {result.score_sha256}"],
+        [
+            *outcomes_text(result.outcomes),
+            f"Kernel {result.kernel}; scores' SHA-256 {result.score_sha256}",
+            *task_lines,
+        ],
         suggestions.report(path, model=model_path, events=events, unit=unit, rate=rate),
     )
+    if "error" in task_json:
+        print_error(task_json["error"], as_json=False)
+        raise Exit(1)

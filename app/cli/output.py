@@ -2,15 +2,16 @@
 
 import json
 import os
-import re
 import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
-CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+from brainswitch.printing import tell, write_safely
+
+__all__ = ["finish", "print_error", "print_json_error", "progress_bar", "tell", "warn"]
 
 
 def finish(as_json: bool, result: Mapping[str, Any], lines: Iterable[str], next_command: Iterable[object] = ()) -> None:
@@ -19,12 +20,7 @@ def finish(as_json: bool, result: Mapping[str, Any], lines: Iterable[str], next_
         return
     if words := [str(word) for word in next_command]:
         lines = [*lines, f"Next: brainswitch {shlex.join(words)}"]
-    _write("\n".join(lines), sys.stdout)
-
-
-def tell(message: str) -> None:
-    with suppress(OSError):  # a closed terminal must not end a session
-        _write(message, sys.stderr)
+    write_safely("\n".join(lines), sys.stdout)
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -67,10 +63,3 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("", total=1)
         yield lambda stage, fraction: bar.update(task, description=escape(stage), completed=fraction)
-
-
-def _write(text: str, stream: TextIO) -> None:
-    """Labels come from users' files, so they may neither steer the terminal nor outrun its encoding."""
-    encoding = stream.encoding or "utf-8"
-    printable = CONTROL_CHARACTERS.sub("?", text).encode(encoding, "replace").decode(encoding)
-    print(printable, file=stream, flush=True)

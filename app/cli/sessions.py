@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,8 +10,7 @@ from typer import Exit, Option
 from brainswitch.cli import suggestions
 from brainswitch.cli.options import AsJson, Force, Forgetting, ModelPath, RigPath, Seconds, SessionFolder, WithConsole
 from brainswitch.cli.output import finish, print_error
-from brainswitch.cli.status import Terminal, open_console
-from brainswitch.core.errors import InputError
+from brainswitch.cli.tasks import TaskName, TaskSeed, TaskSettings
 
 if TYPE_CHECKING:
     from brainswitch.session.summary import Summary
@@ -27,6 +25,7 @@ ENDINGS = {
     "error": "it failed",
 }
 
+Subject = Annotated[str | None, Option(metavar="NAME", help="Whose session it is. Models and exports take it on.")]
 ResumeFrom = Annotated[
     Path | None,
     Option("--resume", metavar="OLD_DIR", help="Carry on that session's count of rewards, thresholds and model."),
@@ -37,16 +36,20 @@ def record(
     rig: RigPath,
     out: SessionFolder,
     seconds: Seconds = None,
+    task: TaskName = None,
+    assignments: TaskSettings = None,
+    seed: TaskSeed = None,
+    subject: Subject = None,
     resume: ResumeFrom = None,
     console: WithConsole = False,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Record a training session: the pedal fires the dispenser."""
-    summary = _run(rig, None, out, console, seconds=seconds, force=force, resume=resume)
+    """Record a training session: presses are the responses that earn rewards."""
+    summary = _run(**locals())
     calibrate = ["calibrate", out, "--event", "press", "--out", suggestions.beside(out, ".model")]
     next_command = calibrate if summary.presses else ["info", out]
-    conclude(summary, as_json, summary_json(summary), summary_text(summary), next_command)
+    conclude(summary, as_json, summary.as_json(), summary_text(summary), next_command)
 
 
 def run(
@@ -58,32 +61,25 @@ def run(
     adapt: Annotated[bool, Option("--adapt", help="Keep learning from the presses.")] = False,
     forgetting: Forgetting = None,
     seconds: Seconds = None,
+    task: TaskName = None,
+    assignments: TaskSettings = None,
+    seed: TaskSeed = None,
+    subject: Subject = None,
     resume: ResumeFrom = None,
     console: WithConsole = False,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Close the loop: the detector fires the dispenser. Presses are only logged."""
-    if forgetting is not None and not adapt:
-        raise InputError("--forgetting has no effect without --adapt. Add that, or leave it out.")
-    if adapt and forgetting is None:
-        from brainswitch.core.adaptation.learner import FORGETTING
-
-        forgetting = FORGETTING
-    summary = _run(
-        rig,
-        model,
-        out,
-        console,
-        open_loop=open_loop,
-        seconds=seconds,
-        force=force,
-        readjust_s=readjust,
-        forgetting=forgetting,
-        resume=resume,
+    """Close the loop: detections are the responses that earn rewards. Presses are only logged."""
+    summary = _run(**locals())
+    replay = ["replay", model, out, *suggestions.given(task=task)]
+    conclude(
+        summary,
+        as_json,
+        summary.as_json(),
+        summary_text(summary),
+        replay if summary.outcomes else suggestions.report(out),
     )
-    next_command = ["replay", model, out] if summary.outcomes else suggestions.report(out)
-    conclude(summary, as_json, summary_json(summary), summary_text(summary), next_command)
 
 
 def conclude(
@@ -96,15 +92,8 @@ def conclude(
         raise Exit(1)
 
 
-def summary_json(summary: "Summary") -> dict[str, Any]:
-    from brainswitch.cli.outcomes import outcomes_json
-
-    plain = {key: value for key, value in asdict(summary).items() if key != "outcomes" and value is not None}
-    return plain | (outcomes_json(summary.outcomes, summary.duration_s) if summary.outcomes else {})
-
-
 def summary_text(summary: "Summary") -> list[str]:
-    from brainswitch.cli.outcomes import outcomes_text
+    from brainswitch.outcomes import outcomes_text
 
     seen = "" if summary.pellets is None else f" ({summary.pellets} pellets seen)"
     return [
@@ -142,13 +131,8 @@ def _latency_text(summary: "Summary") -> list[str]:
     ]
 
 
-def _run(rig: Path, model: Path | None, out: Path, console: bool, **options: Any) -> "Summary":
-    from brainswitch.models import load_any_model
-    from brainswitch.rig import load_rig
-    from brainswitch.session.plan import Plan
-    from brainswitch.session.runner import run_session
+def _run(assignments: list[str] | None, as_json: bool, **options: Any) -> "Summary":
+    from brainswitch.api import run_rig
+    from brainswitch.tasking.settings import parse_assignments
 
-    plan = Plan(load_rig(rig), out, load_any_model(model) if model else None, **options)
-    terminal = Terminal()
-    with open_console(console) as for_console:
-        return run_session(plan, tell=terminal.tell, observers=[*terminal.observers(), *for_console])
+    return run_rig(settings=parse_assignments(assignments or []), **options)

@@ -9,10 +9,10 @@ from typer import Argument, Exit, Option
 from brainswitch.cli.imagery import scores_text
 from brainswitch.cli.options import AsJson, Force, WithConsole
 from brainswitch.cli.output import finish, progress_bar, tell
-from brainswitch.cli.sessions import summary_json, summary_text
-from brainswitch.cli.status import open_console, show_console
+from brainswitch.cli.sessions import summary_text
 from brainswitch.core.errors import InputError
 from brainswitch.core.storage import check_target, write_file
+from brainswitch.terminal import open_console, show_console
 
 MOST_FAILURES_SHOWN = 5
 
@@ -44,9 +44,9 @@ def _demo_switch(out: Path | None, console: bool, force: bool, as_json: bool) ->
             "simulated": True,
             "folder": str(result.folder),
             "plot": str(result.plot),
-            "training": summary_json(result.training),
+            "training": result.training.as_json(),
             "calibration": notes,
-            "closed_loop": summary_json(result.closed_loop),
+            "closed_loop": result.closed_loop.as_json(),
             "pellets_delivered": result.pellets_delivered,
         },
         [
@@ -132,6 +132,8 @@ def simulate(
         tell(f"Injected {fault_id} {'before start-up' if time_s is None else f'at {time_s:.1f} s'}.")
     longest = f", the longest of {1000 * max(off - on for on, off in stage.pulses):.0f} ms," if stage.pulses else ""
     tell(f"The emulated dispenser got {len(stage.pulses)} pulses{longest} and dropped {stage.pellets} pellets.")
+    for output, spells in stage.outputs.items():
+        tell(f'Output "{output}" went on {len(spells)} times, for {sum(off - on for on, off in spells):.2f} s in all.')
     if any(dispenser.is_on for dispenser in stage.dispensers):
         tell("Warning: a dispenser was left on.")
 
@@ -154,7 +156,7 @@ def bench(
     scenarios = {name: load_scenario(name, seed) for name in names or shipped()}
     if list_only:
         listed = [{"name": name, "description": scenario.description} for name, scenario in scenarios.items()]
-        lines = [f"{each['name']:18} {each['description']}" for each in listed]
+        lines = [f"{each['name']:22} {each['description']}" for each in listed]
         finish(as_json, {"scenarios": listed}, lines, ["bench", *(names or [])])
         return
     if junit:
@@ -168,7 +170,7 @@ def bench(
             raise InputError(f"{name}: {error}") from None
         verdicts.append((name, verdict))
         outcome = f"{verdict.pellets} pellets; reported {', '.join(verdict.reported) or 'no fault'}"
-        lines += [f"{'pass' if verdict.passed else 'FAIL'}  {name:18} seed {verdict.seed}; {outcome}"]
+        lines += [f"{'pass' if verdict.passed else 'FAIL'}  {name:22} seed {verdict.seed}; {outcome}"]
         lines += [f"      {failure}" for failure in verdict.failures[:MOST_FAILURES_SHOWN]]
     if junit:
         write_file(junit, junit_xml(verdicts), force=force)

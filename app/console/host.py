@@ -1,7 +1,6 @@
 """The loop's side of the console. The server is another process, so no page can take the loop's interpreter."""
 
 import math
-import multiprocessing
 import secrets
 import socket
 from collections.abc import Callable, Mapping, Sequence
@@ -9,13 +8,14 @@ from contextlib import suppress
 from copy import deepcopy
 from typing import Any, Self
 
+from brainswitch.children import end_child, start_child
 from brainswitch.console.actions import Action
 from brainswitch.console.controls import HANDLERS, Handler
-from brainswitch.console.pipe import MessagePipe
 from brainswitch.console.process import serve
 from brainswitch.console.snapshots import Snapshots
 from brainswitch.core import posix
 from brainswitch.core.errors import Fault, InputError
+from brainswitch.pipe import MessagePipe
 from brainswitch.session.observer import News, Observer
 from brainswitch.session.parts import Session
 
@@ -49,10 +49,10 @@ class Console:
         self._pipe = MessagePipe(near_end)
         with far_end, socket.create_server(("127.0.0.1", 0)) as listener:
             self.url = f"http://127.0.0.1:{listener.getsockname()[1]}/{token}/"
-            context = multiprocessing.get_context("spawn")  # A fork would inherit the open devices.
-            arguments = (listener, far_end, token, page, list(self._handlers))
-            self.server = context.Process(target=serve, args=arguments, daemon=True)
-            self.server.start()
+            needs_main = any(action.__module__ == "__main__" for action in self._handlers)
+            self.server = start_child(
+                serve, listener, far_end, token, page, list(self._handlers), needs_main=needs_main
+            )
 
     def __enter__(self) -> Self:
         return self
@@ -60,9 +60,7 @@ class Console:
     def __exit__(self, *_: object) -> None:
         told_pages = self._latest_feed and self._latest_feed.say_goodbye()
         self._pipe.close()
-        self.server.join(EXIT_S if told_pages else 0)
-        self.server.kill()
-        self.server.join()
+        end_child(self.server, EXIT_S if told_pages else 0)
 
     def observer(self, session: Session) -> Observer:
         self._latest_feed = ConsoleFeed(session, self._pipe, self._extra, self._handlers)

@@ -14,9 +14,9 @@ from aiohttp.typedefs import Handler
 from pydantic import ValidationError
 
 from brainswitch.console.actions import Action
-from brainswitch.console.pipe import MessagePipe
 from brainswitch.console.view import View
 from brainswitch.core import posix
+from brainswitch.pipe import MessagePipe
 
 PAGES = Path(__file__).with_name("pages")
 MAX_BODY_BYTES = 4096

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainswitch.core.detector.readout import SCORE_ONE
-from brainswitch.core.pedals import followed_presses
+from brainswitch.core.labels import edge_label, followed_presses
 from brainswitch.drivers.timeline import Block
 from brainswitch.session.observer import News
 from brainswitch.session.parts import Session
@@ -26,6 +26,10 @@ class Snapshots:
         self._uv_per_count = np.array(self._stream.uv_per_count)[self._columns]
         self._bin_samples = max(1, round(self._stream.rate_hz / BINS_PER_S))
         self._sent_quality: object = None
+        # A camera's line or a tracker gives hundreds of events a second. The page gets only their counts.
+        board = session.devices.board_info
+        lines = [*board.inputs, *(line.name for line in board.outputs)]
+        self._unshown = {"marker", *(edge_label(name, on) for name in lines for on in (True, False))}
         self._blocks: deque[Block] = deque(maxlen=MAX_UNSENT)
         self._scores_q16: deque[NDArray[np.int32]] = deque(maxlen=MAX_UNSENT)
         self._events: deque[tuple[int, str, str]] = deque(maxlen=MAX_UNSENT)
@@ -40,7 +44,7 @@ class Snapshots:
             "rate_hz": self._stream.rate_hz,
             "seconds": plan.seconds,
             "traces": self._traced,
-            "dispensers": self._session.dispensers.count,
+            "dispensers": self._session.outlet.dispensers,
             "max_count": plan.rig.limits.max_count,
             "detectors": [
                 {"label": switch.label, "pedal": press, "tolerance_s": switch.tolerance_s}
@@ -52,7 +56,8 @@ class Snapshots:
         self._blocks += news.blocks
         self._scores_q16 += news.scores_q16
         for entry in news.entries:
-            self._events.append(entry[:3])
+            if entry.label not in self._unshown:
+                self._events.append(entry[:3])
 
     def take(self) -> dict[str, Any]:
         session, journal = self._session, self._session.journal

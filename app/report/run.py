@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from brainswitch.core.labels import followed_presses
 from brainswitch.core.learning.thresholds import Trigger
 from brainswitch.core.model import Model, Switch
-from brainswitch.core.pedals import followed_presses
 from brainswitch.core.recording import Floats, Recording
 from brainswitch.core.replay import Outcome, replay
 

@@ -2,8 +2,9 @@
 
 import math
 import multiprocessing
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 
+from brainswitch.children import end_child, start_child
 from brainswitch.core.adaptation.learner import FORGETTING, STEP_S
 from brainswitch.core.detector.stream import Detector
 from brainswitch.core.errors import Fault
@@ -22,14 +23,12 @@ class Adaptation(Observer):
         self._step_s = math.inf if plan.forgetting is None else STEP_S
         self._job, self._due_s = (READJUST, plan.readjust_s) if plan.readjust_s else (ADAPT, self._step_s)
         self._asked: Future[tuple[Advice, Detector | None]] | None = None
-        context = multiprocessing.get_context("spawn")  # A fork would inherit the open devices.
-        self._connection, far_end = context.Pipe()
-        arguments = far_end, self._folder, model_file, plan.forgetting or FORGETTING
-        self._worker = context.Process(target=serve, args=arguments, daemon=True)
+        self._connection, far_end = multiprocessing.Pipe()
+        with far_end:
+            self._worker = start_child(serve, far_end, self._folder, model_file, plan.forgetting or FORGETTING)
         # This thread waits on the pipe and loads each new model. Starting it now keeps it off the loop's CPU.
         self._courier = ThreadPoolExecutor(1, "adaptation")
-        wait([self._courier.submit(self._worker.start)])  # If the start fails, so does the first job.
-        far_end.close()
+        self._courier.submit(lambda: None)
 
     def observe(self, news: News) -> None:
         session = self._session
@@ -51,9 +50,7 @@ class Adaptation(Observer):
                 self._follow(*asked.result())
 
     def close(self) -> None:
-        if self._worker.is_alive():
-            self._worker.kill()
-            self._worker.join()
+        end_child(self._worker)
         self._courier.shutdown()
         self._connection.close()
 

@@ -1,6 +1,5 @@
 """The process that learns during a session. It sees the session only through its folder."""
 
-import signal
 import time
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,9 +10,9 @@ from brainswitch.core import posix
 from brainswitch.core.adaptation.blocks import Rejections, excerpt, readjust
 from brainswitch.core.adaptation.learner import Learner
 from brainswitch.core.errors import BrainswitchError, Fault, InputError, RigError
+from brainswitch.core.labels import followed_presses
 from brainswitch.core.learning.threads import one_thread
 from brainswitch.core.model import load_model
-from brainswitch.core.pedals import followed_presses
 from brainswitch.core.recording import Recording
 from brainswitch.drivers.files.session.folder import store_adapted_model
 from brainswitch.drivers.files.session.reader import read_session
@@ -68,7 +67,6 @@ def _as_faults(rejections: Rejections) -> list[Fault]:
 @one_thread()
 def serve(connection: Connection, folder: Path, model_file: str, forgetting: float) -> None:
     """Answers each (job, sample) until the session hangs up."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the session to handle.
     posix.lower_priority()
     adviser = Adviser(folder, model_file, forgetting)
     with suppress(EOFError, ConnectionError):

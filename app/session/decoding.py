@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from time import perf_counter
 
 import numpy as np
@@ -14,7 +14,6 @@ from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.timeline import Block
 from brainswitch.session.decoders.base import Decoder, Reading
 from brainswitch.session.devices import Devices
-from brainswitch.session.gate import Cause
 from brainswitch.session.journal import Journal
 from brainswitch.session.reasons import Reason
 from brainswitch.session.trust import SignalTrust
@@ -31,7 +30,7 @@ def columns_for(decoder: Decoder, stream: StreamInfo) -> list[int]:
 
 
 class Decoding:
-    """`dispensers` gives each detector's dispenser, by label. `on_detection` is called before anything is recorded."""
+    """`on_reading` gets each result with any doubt about it, before anything is recorded."""
 
     def __init__(
         self,
@@ -39,12 +38,10 @@ class Decoding:
         devices: Devices,
         journal: Journal,
         trust: SignalTrust,
-        dispensers: Mapping[str, int],
-        on_detection: Callable[[Cause], object],
+        on_reading: Callable[[Reading, Reason | None], None],
     ) -> None:
         self.decoder, self._journal, self._trust = decoder, journal, trust
-        self._dispensers, self._on_detection = dispensers, on_detection
-        self._clock, self._arrival_s = devices.clock, devices.acquisition.arrival_s
+        self._on_reading, self._clock = on_reading, devices.clock
         columns = columns_for(decoder, devices.stream)
         self._columns = None if columns == list(range(len(devices.stream.channel_names))) else np.array(columns)
         self._uv_per_count = np.array(devices.stream.uv_per_count)[columns]
@@ -63,17 +60,12 @@ class Decoding:
         readings = self.decoder.feed(counts * self._uv_per_count)
         detected_s = perf_counter()
         for reading in readings:
-            if reading.label == "detection":
-                self._on_detection(self.as_cause(reading))
+            self._on_reading(reading, self._doubt(reading))
 
         stop = block.start + len(block.counts)
         if stop % self.decoder.hop_samples < len(block.counts):
             self._journal.timings.decided(stop - 1, self._clock.read_s, parsed_s, detected_s)
         self._record(readings, block)
-
-    def as_cause(self, detection: Reading) -> Cause:
-        sample, dispenser = detection.sample, self._dispensers[detection.detail]
-        return Cause("detection", sample, self._arrival_s(sample), dispenser, self._doubt(detection))
 
     def _doubt(self, reading: Reading) -> Reason | None:
         return self._trust.doubt(reading.sample) or (Reason.BAD_CHANNEL if reading.flawed else None)

@@ -10,6 +10,7 @@ from brainswitch.drivers.amplifiers.base import StreamInfo
 from brainswitch.drivers.boards.base import BoardInfo
 from brainswitch.drivers.boards.input_pedals import InputPedals, input_bit
 from brainswitch.drivers.boards.supervisor import Supervisor
+from brainswitch.drivers.markers import MarkerListener
 from brainswitch.drivers.sync import SyncFit
 from brainswitch.rig import Rig
 from brainswitch.session.stopping import DriverClock
@@ -24,6 +25,7 @@ class Devices:
     board_info: BoardInfo
     input_pedals: InputPedals | None
     sync: SyncFit | None
+    markers: MarkerListener | None
 
     @property
     def pedals(self) -> int:
@@ -55,6 +57,7 @@ class Devices:
 def open_devices(rig: Rig, clock: DriverClock, check_stream: Callable[[StreamInfo], object]) -> Iterator[Devices]:
     """The board is opened last, after `check_stream` has had its chance to raise, since opening it can dispense."""
     acquisition, supervisor = Acquisition(rig.amplifier(clock), clock), Supervisor(rig.board(clock), clock)
+    markers = MarkerListener(rig.inputs.udp, clock.now_s) if rig.inputs.udp else None
     try:
         stream, settings = acquisition.open(), acquisition.amplifier.settings
         pedals = InputPedals(settings, stream) if settings.pedal_input else None
@@ -66,9 +69,11 @@ def open_devices(rig: Rig, clock: DriverClock, check_stream: Callable[[StreamInf
             raise InputError(
                 'sync_input needs a board that sends edges. Under [io], set driver = "brainswitch" and sync_pin.'
             )
-        yield Devices(clock, acquisition, stream, supervisor, board_info, pedals, sync)
+        yield Devices(clock, acquisition, stream, supervisor, board_info, pedals, sync, markers)
     finally:
         _make_safe(clock, supervisor, acquisition)
+        if markers:
+            markers.close()
 
 
 def _make_safe(clock: DriverClock, supervisor: Supervisor, acquisition: Acquisition) -> None:

@@ -1,30 +1,37 @@
-"""The gate. Every pellet passes it, whoever asks, and it knows every reason to refuse one."""
+"""The gate. Every pellet and every output passes it, whoever asks, and it knows every reason to refuse.
+
+Each request is answered with None, for done, or with the first reason that applies. A refusal is final.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, Protocol
 
-from brainswitch.drivers.boards.base import RewardLimits
+from brainswitch.drivers.boards.base import RewardLimits, Train
 from brainswitch.session.reasons import Reason
 
 
 class Cause(NamedTuple):
-    """What a reward is asked for."""
+    """What a request is made for."""
 
-    label: str  # such as "press", "detection" or "manual"
+    label: str  # "press", "detection", "task" or "manual"
     sample: int
     earliest_s: float  # on the host's clock: the earliest that it can have happened
-    dispenser: int = 0  # from 0
-    doubt: Reason | None = None  # why the signal behind a detection is not trusted
 
 
 class Outlet(Protocol):
-    """The dispensers, and the record of what they were and were not asked to do."""
+    """The board, and the record of what it was and was not asked to do. Dispensers count from 0."""
 
-    def trouble(self, dispenser: int) -> Reason | None: ...
+    max_on_ms: Mapping[str, float | None]  # for each named output
+
+    def trouble(self) -> Reason | None: ...
+    def dispenser_trouble(self, dispenser: int) -> Reason | None: ...
     def ready(self, dispenser: int) -> bool: ...
-    def pulse(self, cause: Cause) -> None: ...
-    def record_refusal(self, cause: Cause, reason: Reason) -> None: ...
+    def can_time(self, train: Train) -> bool: ...
+    def pulse(self, cause: Cause, dispenser: int) -> None: ...
+    def set_output(self, name: str, on: bool) -> None: ...
+    def pulse_train(self, name: str, train: Train) -> None: ...
+    def record_refusal(self, cause: Cause, reason: Reason, output: str = "") -> None: ...
 
 
 class Gate:
@@ -39,46 +46,87 @@ class Gate:
         last_reward_s: float = -math.inf,
     ) -> None:
         self._limits, self._outlet, self._now_s = limits, outlet, now_s
-        self.spent, self._last_reward_s = spent, last_reward_s
-        self.armed = True
+        self.spent, self.last_reward_s = spent, last_reward_s
+        self.armed, self.task_failed = True, False
 
-    def reward(self, cause: Cause) -> Reason | None:
-        """Give a pellet, or say why not. A refused one is never given later."""
-        reason = cause.doubt or self.objection(cause)
-        if reason:
-            self._outlet.record_refusal(cause, reason)
-        else:
-            self._outlet.pulse(cause)
-            self.count_reward()
+    def reward(self, cause: Cause, dispenser: int) -> Reason | None:
+        if reason := self.objection(cause, dispenser):
+            return self.refuse(cause, reason)
+        self._outlet.pulse(cause, dispenser)
+        self.count_reward()
+        return None
+
+    def set_output(self, cause: Cause, name: str, on: bool) -> Reason | None:
+        """Turning an output off is never refused. One with max_on_ms is a stimulus, and needs a fresh cause."""
+        is_stimulus = self._outlet.max_on_ms[name] is not None
+        if reason := on and (self.outputs_closed_because() or (is_stimulus and self._stale(cause))):
+            return self.refuse(cause, reason, name)
+        self._outlet.set_output(name, on)
+        return None
+
+    def pulse_train(self, cause: Cause, name: str, train: Train) -> Reason | None:
+        if reason := (
+            self.outputs_closed_because()
+            or self._stale(cause)
+            or (Reason.MAX_ON if train.pulse_ms > (self._outlet.max_on_ms[name] or math.inf) else None)
+            or (None if self._outlet.can_time(train) else Reason.CANNOT_TIME)
+        ):
+            return self.refuse(cause, reason, name)
+        self._outlet.pulse_train(name, train)
+        return None
+
+    def refuse(self, cause: Cause, reason: Reason, output: str = "") -> Reason:
+        """Also for a detection on doubtful signal, which never reaches the task as a response."""
+        self._outlet.record_refusal(cause, reason, output)
         return reason
+
+    def disarm(self) -> None:
+        self.armed = False
+        self._turn_all_off()
+
+    def fail_task(self) -> None:
+        """Unlike disarming, this cannot be undone."""
+        self.task_failed = True
+        self._turn_all_off()
 
     def count_reward(self) -> None:
         """A pulse counts whether or not the board confirms it, since it may have got through."""
-        self.spent, self._last_reward_s = self.spent + 1, self._now_s()
+        self.spent, self.last_reward_s = self.spent + 1, self._now_s()
+
+    # Questions. Asking changes nothing.
+
+    def objection(self, cause: Cause, dispenser: int) -> Reason | None:
+        return (
+            self._ban()
+            or self._stale(cause)
+            or self.closed_because(dispenser)
+            or self._too_soon()
+            or (None if self._outlet.ready(dispenser) else Reason.BOARD_BUSY)
+        )
 
     def closed_because(self, dispenser: int) -> Reason | None:
         """What keeps this dispenser from rewarding anything for now."""
-        return self._ban() or self._outlet.trouble(dispenser)
+        return self._ban() or self._outlet.trouble() or self._outlet.dispenser_trouble(dispenser)
+
+    def outputs_closed_because(self) -> Reason | None:
+        return self._switched_off() or self._outlet.trouble()
 
     def limit_reached(self) -> Reason | None:
-        """What forbids a pulse now, whatever the state of the board."""
+        """What forbids a pellet now, whatever the state of the board."""
         return self._ban() or self._too_soon()
 
-    def objection(self, cause: Cause) -> Reason | None:
-        """What `reward` would answer, doubt about the signal aside. Asking changes nothing."""
-        stale = self._now_s() - cause.earliest_s > self._limits.max_delay_s
-        return (
-            self._ban()
-            or (Reason.STALE if stale else None)
-            or self._outlet.trouble(cause.dispenser)
-            or self._too_soon()
-            or (None if self._outlet.ready(cause.dispenser) else Reason.BOARD_BUSY)
-        )
+    def _turn_all_off(self) -> None:
+        for name in self._outlet.max_on_ms:
+            self._outlet.set_output(name, False)
+
+    def _switched_off(self) -> Reason | None:
+        return Reason.TASK_ERROR if self.task_failed else None if self.armed else Reason.DISARMED
 
     def _ban(self) -> Reason | None:
-        if not self.armed:
-            return Reason.DISARMED
-        return Reason.MAX_COUNT if self.spent >= self._limits.max_count else None
+        return self._switched_off() or (Reason.MAX_COUNT if self.spent >= self._limits.max_count else None)
+
+    def _stale(self, cause: Cause) -> Reason | None:
+        return Reason.STALE if self._now_s() - cause.earliest_s > self._limits.max_delay_s else None
 
     def _too_soon(self) -> Reason | None:
-        return Reason.MIN_INTERVAL if self._now_s() - self._last_reward_s < self._limits.min_interval_s else None
+        return Reason.MIN_INTERVAL if self._now_s() - self.last_reward_s < self._limits.min_interval_s else None

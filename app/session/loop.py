@@ -1,6 +1,7 @@
-"""The session loop. Each turn waits for a device, serves the amplifier and the board, and then tells the observers."""
+"""The session loop. Each turn waits, serves the devices and the task, and then tells the observers."""
 
 import contextlib
+import math
 from collections.abc import Sequence
 from time import perf_counter
 
@@ -10,8 +11,8 @@ from brainswitch.drivers.amplifiers.base import EndOfStreamError
 from brainswitch.drivers.boards.supervisor import Unconfirmed
 from brainswitch.drivers.device import LinkLostError
 from brainswitch.drivers.timeline import FILL_VALUES, Block
-from brainswitch.session.dispensers import PORT_OPENING
 from brainswitch.session.observer import Observer
+from brainswitch.session.outlet import PORT_OPENING
 from brainswitch.session.pacing import Pacing
 from brainswitch.session.parts import Session
 from brainswitch.session.reasons import Reason
@@ -27,7 +28,7 @@ class Loop:
         self._session, self._clock, self._observers = session, clock, observers
         self._journal, self._devices, self._ending = session.journal, session.devices, session.ending
         self._acquisition, self._supervisor = session.amplifier.device, session.board.device
-        self._pacing = Pacing(session)
+        self._markers, self._pacing = session.devices.markers, Pacing(session)
         self._heard_s = self._observed_s = clock.now_s()
         self._unmonitored: list[Block] = []
         self._in_turn = False
@@ -44,22 +45,32 @@ class Loop:
                     amplifier.mend(self._acquisition.reopen)
                 if not board.up:
                     board.mend(self._reopen_board)
-        self._session.gate.armed = False
-        self._await_last_confirmation()
+        self._session.set_armed(False)
+        self._await_last_pulse()
 
     def finish(self) -> None:
         """Once the rig is safe, however the loop ended: leave a recording in which every event has its sample."""
-        self._session.gate.armed = False
+        session, journal = self._session, self._journal
+        session.board.up = False  # It is closed, so whatever the task asks for in on_stop goes nowhere.
+        session.set_armed(False)
         self._give_up_on_pulses()
-        self._tell_observers()
-        journal = self._journal
         while journal.samples < journal.end_sample and (news := self._acquisition.drain()):
             self._take_signal(news)
-        longest = max(1, FILL_VALUES // len(self._devices.stream.channel_names))
-        while 0 < journal.samples <= journal.furthest_event_sample and not journal.writer.error:
-            self._take_block(journal.filler(min(journal.furthest_event_sample + 1 - journal.samples, longest)))
-            self._tell_observers()
+        session.inputs.record_outputs_off(max(session.present_sample, journal.furthest_event_sample))
+        self._pad_to_last_event()
+        session.task.finish()
         self._tell_observers()
+
+    def _pad_to_last_event(self) -> None:
+        """After an outage at the end, events lie past the last sample. A gap is added that reaches them."""
+        journal, longest = self._journal, max(1, FILL_VALUES // len(self._devices.stream.channel_names))
+        self._tell_observers()
+        while journal.samples and not journal.writer.error:
+            missing = max(journal.furthest_event_sample, self._session.task.clock) + 1 - journal.samples
+            if missing <= 0:
+                return
+            self._take_block(journal.filler(min(missing, longest)))
+            self._tell_observers()
 
     def _driver_waits(self, readable: Sequence[int], timeout_s: float) -> None:
         """A driver that is reconnecting lends its waiting time to the rest of the session."""
@@ -73,11 +84,14 @@ class Loop:
         if self._clock.now_s() - self._observed_s > DEAF_S:
             self._tell_observers()
         if self._ending.reason:
-            session.gate.armed = False
+            session.set_armed(False)
         if session.amplifier.up:
             self._serve_amplifier()
         if session.board.up:
             self._serve_board()
+        for marker in self._markers.poll() if self._markers else ():
+            session.inputs.take_marker(marker)
+        session.task.serve()
         if self._journal.writer.error:
             session.stop("error")
         if session.amplifier_is_silent:
@@ -91,9 +105,10 @@ class Loop:
         wake_at_s = self._clock.now_s() + timeout_s
         for observer in self._observers:
             filenos += observer.filenos()
-        if self._session.board.up:
-            filenos += self._supervisor.filenos()
-            wake_at_s = min(wake_at_s, self._supervisor.wake_at_s())
+        for source in self._session.task, self._markers, self._session.board.up and self._supervisor:
+            if source:
+                filenos += source.filenos()
+                wake_at_s = min(wake_at_s, source.wake_at_s())
         if not self._session.amplifier.up:
             self._clock.wait(filenos, wake_at_s - self._clock.now_s())
         else:
@@ -117,14 +132,14 @@ class Loop:
         except EndOfStreamError:
             self._session.stop("source-ended")
         for code in self._acquisition.amplifier.take_markers():
-            self._journal.event(self._journal.newest_sample, f"marker {code}")
+            self._session.inputs.take_amplifier_marker(code)
 
     def _take_signal(self, all_news: Sequence[Block | Fault]) -> None:
         end_sample = self._journal.end_sample
         for news in all_news:
             if isinstance(news, Fault):
                 self._journal.fault(news)
-                self._session.pedals.take_amplifier_fault(news)
+                self._session.inputs.take_amplifier_fault(news)
             elif news.start + len(news.counts) < end_sample:
                 self._take_block(news)
             elif kept := max(end_sample - news.start, 0):
@@ -136,7 +151,7 @@ class Loop:
         session = self._session
         stored = self._journal.store(block)
         # Use the original block: its pedal inputs are valid even when the writer had to drop the samples.
-        session.pedals.take_block(block)
+        session.inputs.take_block(block)
         if stored.filled and (fault := session.trust.take_gap(stored)):
             self._journal.fault(fault)
         if session.decoding:
@@ -164,9 +179,9 @@ class Loop:
             self._journal.recovered("board-silent: the I/O board answers again")
         for news in all_news:
             if isinstance(news, Unconfirmed):
-                self._session.dispensers.record_unconfirmed(news)
+                self._session.outlet.record_unconfirmed(news)
             else:
-                self._session.pedals.take_board_news(news)
+                self._session.inputs.take_board_news(news)
 
     def _reopen_board(self) -> None:
         self._give_up_on_pulses()
@@ -177,17 +192,25 @@ class Loop:
 
     def _count_opening_pulses(self) -> None:
         session = self._session
-        for dispenser in range(session.dispensers.count if self._devices.board_info.opening_pulses else 0):
-            session.dispensers.record_reward(PORT_OPENING, session.present_sample, dispenser)
+        for dispenser in range(session.outlet.dispensers if self._devices.board_info.opening_pulses else 0):
+            session.outlet.record_reward(PORT_OPENING, session.present_sample, dispenser)
             session.gate.count_reward()
 
-    def _await_last_confirmation(self) -> None:
+    def _await_last_pulse(self) -> None:
+        """Wait for its confirmation. At a planned end, also let it finish, or the last pellet might not drop."""
         give_up_s = self._clock.now_s() + LAST_ANSWER_S
-        while self._session.board.up and self._supervisor.awaits_confirmation and self._clock.now_s() < give_up_s:
-            wake_at_s = min(give_up_s, self._supervisor.wake_at_s())
-            self._clock.wait(self._supervisor.filenos(), wake_at_s - self._clock.now_s())
+        pulse_ends_s = self._session.gate.last_reward_s + self._session.plan.rig.limits.pulse_ms / 1000
+        while self._session.board.up:
+            until_s = max(
+                give_up_s if self._supervisor.awaits_confirmation else -math.inf,
+                pulse_ends_s if self._ending.is_planned else -math.inf,
+            )
+            if (now_s := self._clock.now_s()) >= until_s:
+                return
+            wake_at_s = min(until_s, self._supervisor.wake_at_s(), now_s + MAX_WAIT_S)
+            self._clock.wait(self._supervisor.filenos(), wake_at_s - now_s)
             self._serve_board()
 
     def _give_up_on_pulses(self) -> None:
         for pulse in self._supervisor.give_up_on_pulses():
-            self._session.dispensers.record_unconfirmed(pulse)
+            self._session.outlet.record_unconfirmed(pulse)

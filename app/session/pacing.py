@@ -3,8 +3,11 @@
 import math
 
 from brainswitch.core.clock import Clock
-from brainswitch.session.decoders.base import Reading
+from brainswitch.session.gate import Cause
 from brainswitch.session.parts import Session
+from brainswitch.tasking.engine import Request, Setup, TaskEngine
+from brainswitch.tasking.library.continuous import Continuous
+from brainswitch.tasking.task import TaskEvent
 
 WARM_UP_S = 0.0004  # The sample before a deciding one is read this long before the deciding one is due.
 CHORE_S = 0.006  # Chores, such as judging the channels, start only if they have this long before a decision.
@@ -15,10 +18,11 @@ class Pacing:
     def __init__(self, session: Session) -> None:
         self._journal, self._acquisition, self._now_s = session.journal, session.devices.acquisition, session.now_s
         self._hop_samples = session.decoder.hop_samples if session.decoder else 1
-        self._warms_up = session.paced and session.plan.rig.realtime.warm_up and self._hop_samples > 1
+        self._warms_up = session.paced and session.plan.rig.realtime.warm_up and self._hop_samples > 2
         self._chore_samples = min(math.ceil(CHORE_S * session.journal.rate_hz), self._hop_samples - 1)
-        self._calm_hop, self._calm_s = 0, -math.inf
-        self._session = session
+        self._calm_hop, self._calm_s, self._rehearsed = 0, -math.inf, 0
+        self._gate = session.gate
+        self._stand_in = TaskEngine(Continuous(), Setup(session.journal.rate_hz, seed=0), self._ask_gate)
 
     def is_calm(self) -> bool:
         """Whether there is time for chores now. There always is just after a decision."""
@@ -42,14 +46,16 @@ class Pacing:
             if rest_until_s > self._now_s():
                 clock.wait(filenos, min(wake_at_s, rest_until_s) - self._now_s())
                 return
-        elif self._warms_up and not (samples + 1) % self._hop_samples:
+        elif self._warms_up and not (samples + 1) % self._hop_samples and samples != self._rehearsed:
+            self._rehearsed = samples
             self._rehearse()
         filenos += self._acquisition.filenos()
         clock.wait(filenos, min(wake_at_s, self._acquisition.wake_at_s()) - self._now_s())
 
     def _rehearse(self) -> None:
-        """Ask the gate about a made-up detection, so that the code for a real one is in the processor's caches."""
-        session = self._session
-        if session.decoding and session.switches:
-            detection = Reading(self._journal.samples, "detection", session.switches[0].label)
-            session.gate.objection(session.decoding.as_cause(detection))
+        """Put a made-up response to a stand-in for the task, so that the code for a real one is in the caches."""
+        sample = self._journal.samples
+        self._stand_in.handle(TaskEvent("detection", "", sample, 0.0, is_response=True))
+
+    def _ask_gate(self, request: Request) -> None:
+        self._gate.objection(Cause(request.cause, request.sample, self._acquisition.arrival_s(request.sample)), 0)

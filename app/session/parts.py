@@ -5,20 +5,23 @@ from collections.abc import Callable
 from brainswitch.core.detector.stream import Detector
 from brainswitch.core.errors import InputError
 from brainswitch.session.connection import Connection
-from brainswitch.session.decoders.base import Decoder
+from brainswitch.session.decoders.base import Decoder, Reading
 from brainswitch.session.decoding import Decoding
 from brainswitch.session.devices import Devices
-from brainswitch.session.dispensers import Dispensers
 from brainswitch.session.gate import Cause, Gate
+from brainswitch.session.inputs import Inputs
 from brainswitch.session.journal import Journal
 from brainswitch.session.monitor import SignalMonitor
 from brainswitch.session.observer import Observer
-from brainswitch.session.pedals import Pedals
+from brainswitch.session.outlet import BoardOutlet
 from brainswitch.session.plan import Plan
 from brainswitch.session.reasons import Reason
 from brainswitch.session.resume import CarriedOver
 from brainswitch.session.stopping import Ending, EndReason
+from brainswitch.session.task_host import TaskHost
 from brainswitch.session.trust import SignalTrust
+from brainswitch.tasking.engine import Setup
+from brainswitch.tasking.runners import TaskRunner
 
 PLAIN_WINDOW_S = 1.0  # Without a decoder, loss is judged over this much signal.
 
@@ -32,6 +35,8 @@ class Session:
         devices: Devices,
         journal: Journal,
         decoder: Decoder | None,
+        task: TaskRunner,
+        setup: Setup,
         carried: CarriedOver,
         ending: Ending,
         paced: bool,
@@ -41,21 +46,27 @@ class Session:
         self.ending, self.paced, self.now_s = ending, paced, devices.clock.now_s
         self.amplifier = Connection("amplifier", devices.acquisition, self.now_s, journal)
         self.board = Connection("I/O board", devices.supervisor, self.now_s, journal)
-        self.dispensers = Dispensers(self.board, devices.board_info.dispensers, journal, yields_after_pulse=paced)
+        self.outlet = BoardOutlet(self.board, devices.board_info, journal, yields_after_pulse=paced)
         last_reward_s = self.now_s() - carried.since_reward_s
-        self.gate = Gate(plan.rig.limits, self.dispensers, self.now_s, carried.rewards, last_reward_s)
+        self.gate = Gate(plan.rig.limits, self.outlet, self.now_s, carried.rewards, last_reward_s)
+        self.task = TaskHost(task, setup, self.gate, journal, devices.acquisition, ending, waits_for_task=not paced)
+        self.inputs = Inputs(devices, journal, self.task, presses_respond=not plan.closed_loop)
 
         window_samples = decoder.window_samples if decoder else round(PLAIN_WINDOW_S * journal.rate_hz)
         self.trust = SignalTrust(journal.rate_hz, window_samples)
         self.monitor = SignalMonitor(devices.stream, journal, self.trust, decoder)
-        on_press, on_detection = (_ignore, self.gate.reward) if plan.closed_loop else (self.gate.reward, _ignore)
-        self.pedals = Pedals(devices, journal, on_press)
-        self.decoding = decoder and Decoding(
-            decoder, devices, journal, self.trust, plan.detector_dispensers, on_detection
-        )
-        self._fed_dispensers = set(
-            plan.detector_dispensers.values() if plan.closed_loop else range(max(1, devices.pedals))
-        )
+        self.decoding = decoder and Decoding(decoder, devices, journal, self.trust, self._take_reading)
+        self._detector_feeds = plan.detector_dispensers if plan.closed_loop else {}
+        self._fed_dispensers = set(self._detector_feeds.values() or range(max(1, devices.pedals)))
+
+    def _take_reading(self, reading: Reading, doubt: Reason | None) -> None:
+        if reading.label == "prediction":  # A task does not get these.
+            return
+        sample, feeds = reading.sample, self._detector_feeds.get(reading.detail)
+        arrival_s = self.devices.acquisition.arrival_s(sample)
+        if doubt and feeds is not None:
+            self.gate.refuse(Cause(reading.label, sample, arrival_s), doubt)
+        self.task.take(reading.label, reading.detail, sample, arrival_s, not doubt, None if doubt else feeds)
 
     @property
     def signal_s(self) -> float:
@@ -87,16 +98,26 @@ class Session:
     # Commands. One that cannot be carried out raises InputError.
 
     def set_armed(self, armed: bool) -> None:
-        self.gate.armed = armed and not self.ending.reason
+        if armed and not self.ending.reason:
+            self.gate.armed = True
+        elif self.gate.armed:
+            self.gate.disarm()
 
     def stop(self, reason: EndReason) -> None:
         self.ending.request(reason)
-        self.gate.armed = False
+        self.set_armed(False)
 
     def give_pellet(self, dispenser: int) -> None:
-        if dispenser >= self.dispensers.count:
+        if dispenser >= self.outlet.dispensers:
             raise InputError(f"The rig has no dispenser {dispenser + 1}.")
-        self.gate.reward(Cause("manual", self.present_sample, self.now_s(), dispenser))
+        self.gate.reward(Cause("manual", self.present_sample, self.now_s()), dispenser)
+
+    def tell_task(self, detail: str) -> None:
+        """Give the task an "action" event, as from a page of its own."""
+        self.task.take("action", detail, self.journal.newest_sample, self.now_s())
+
+    def restore_output(self, name: str) -> None:
+        self.gate.set_output(Cause("task", self.present_sample, self.now_s()), name, True)
 
     def clear_jam(self) -> None:
         if not self.board.up:
@@ -116,7 +137,3 @@ class Session:
 
 
 MakeObserver = Callable[[Session], Observer]  # called once the session's parts exist, just before its loop starts
-
-
-def _ignore(_: Cause) -> None:
-    """Presses earn nothing in closed loop, and detections earn nothing otherwise."""

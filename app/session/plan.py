@@ -1,6 +1,7 @@
 """What a session is to be, checked before any device is opened."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -9,8 +10,12 @@ from brainswitch.drivers.boards.base import BoardInfo
 from brainswitch.models import AnyModel
 from brainswitch.rig import Rig
 from brainswitch.session.decoders import decoder_for
+from brainswitch.tasking.engine import no_such_output
+from brainswitch.tasking.loading import TaskFacts
+from brainswitch.tasking.runners import TaskSource
 
 MAX_SECONDS = 31 * 24 * 3600
+MAX_SUBJECT = 100  # characters
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,10 @@ class Plan:
     readjust_s: float | None = None  # re-tune the thresholds after this long
     forgetting: float | None = None  # if set, the weights adapt
     resume: Path | None = None  # the session that this one carries on
+    task: TaskSource | None = None  # By default every response earns a pellet.
+    task_settings: Mapping[str, object] = field(default_factory=dict)
+    seed: int | None = None  # the task's; by default a new one
+    subject: str | None = None
 
     def __post_init__(self) -> None:
         if self.seconds is not None and not 0 < self.seconds <= MAX_SECONDS:
@@ -33,11 +42,27 @@ class Plan:
             if self.detector_labels and label not in self.detector_labels:
                 remedy = suggest(label, self.detector_labels)
                 raise InputError(f'[reward] dispenser_for names "{label}", which the model does not detect. {remedy}')
+        if self.subject is not None and not (
+            0 < len(self.subject.strip()) <= MAX_SUBJECT and self.subject.isprintable()
+        ):
+            raise InputError(
+                f"--subject is {self.subject!r}. Give a name of 1 to {MAX_SUBJECT} characters, on one line."
+            )
         for _, source in self.rig.amplifier_settings:
-            if isinstance(source, Path) and source.resolve().is_relative_to(self.folder.resolve()) and self.force:
+            if isinstance(source, Path) and self._would_replace(source):
                 raise InputError(f"The rig plays {source}, which this session would replace. Choose another --out.")
         if self.resume and self.resume.resolve() == self.folder.resolve():
             raise InputError(f"--resume only reads {self.resume}, and writes a new session. Choose another --out.")
+
+    def _would_replace(self, path: Path) -> bool:
+        return self.force and path.resolve().is_relative_to(self.folder.resolve())
+
+    def check_task(self, task: TaskFacts) -> None:
+        for name in task.outputs:
+            if name not in self.rig.output_names:
+                raise InputError(f"The task {task.name} cannot run. {no_such_output(name, self.rig.output_names)}")
+        for path in filter(self._would_replace, task.paths):
+            raise InputError(f"The task reads {path}, which this session would replace. Choose another --out.")
 
     def _check_adaptation(self) -> None:
         if self.readjust_s is not None and not 0 < self.readjust_s < (self.seconds or MAX_SECONDS):

@@ -1,4 +1,4 @@
-"""Every reason to refuse a reward. The ids are stored and published, so they never change."""
+"""Every reason to refuse a reward or an output. The ids are stored and published, so they never change."""
 
 from enum import StrEnum
 
@@ -20,6 +20,7 @@ class Reason(StrEnum):
     DISARMED = "disarmed", "rewards are disarmed"
     MAX_COUNT = "max-count", "max_count is reached"
     MIN_INTERVAL = "min-interval", "min_interval_s has not passed"
+    TASK_ERROR = "task-error", "the task has failed"
     STALE = "stale", "it is older than max_delay_s"
     # The board.
     NO_DISPENSER = "no-dispenser", "the rig has no dispenser"
@@ -27,3 +28,5 @@ class Reason(StrEnum):
     BOARD_SILENT = "board-silent", "the board does not answer"
     BOARD_BUSY = "board-busy", "the board is not ready"
     JAM = "jam", "the dispenser is jammed or empty"
+    CANNOT_TIME = "cannot-time", "the board cannot time that train"
+    MAX_ON = "max-on", "its pulses are longer than the output's max_on_ms"

@@ -1,6 +1,7 @@
 """Sets a session up, runs its loop, and leaves the rig safe however that ends."""
 
 import math
+import secrets
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, nullcontext, suppress
@@ -20,7 +21,7 @@ from brainswitch.session.decoders import decoder_for
 from brainswitch.session.decoding import columns_for
 from brainswitch.session.devices import Devices, open_devices
 from brainswitch.session.earning import Earning
-from brainswitch.session.housekeeping import Broadcast, Housekeeping
+from brainswitch.session.housekeeping import Broadcast, CueKeeper, Housekeeping
 from brainswitch.session.journal import Journal
 from brainswitch.session.loop import Loop
 from brainswitch.session.observer import Observer
@@ -32,7 +33,10 @@ from brainswitch.session.stopping import DriverClock, StoppedError, ending_on_si
 from brainswitch.session.summary import Summary, summarise
 from brainswitch.session.teller import Printer, Tell, Teller
 from brainswitch.session.timing import Timings
+from brainswitch.tasking.engine import Setup
+from brainswitch.tasking.runners import TaskRunner, open_task
 
+TASK_COPY = "task.py"
 ROOMY_DISK_MINUTES = 180  # With less room than this to spare, the session starts with a caution.
 
 
@@ -49,26 +53,28 @@ def run_session(
         printer = on_exit.enter_context(closing(Printer(tell)))
         for message in (*(f"Warning: {warning}" for warning in warnings), *carried.notices):
             printer.print(message)
-        senders = on_exit.enter_context(open_senders(plan.rig.outputs))
-        opening = open_devices(
-            _with_what_is_left(plan.rig, carried),
-            DriverClock(clock, ending),
-            check_stream=lambda stream: decoder and columns_for(decoder, stream),
-        )
-        try:
-            devices = on_exit.enter_context(opening)
-        except StoppedError:
-            raise RigError("Stopped before the session began. Nothing was recorded.") from None
-        plan.check_dispensers(devices.board_info)
-
-        rate_hz = devices.stream.rate_hz
-        writer = on_exit.enter_context(_start_folder(plan, devices, carried))
-        end_sample = sys.maxsize if plan.seconds is None else max(round(plan.seconds * rate_hz), 1)
-        timings = Timings(decoder.hop_samples / rate_hz if decoder else math.inf)
         # A loop that never sleeps, on a simulated clock or a fast playback, must not outrank the rest of the computer.
         paced = isinstance(clock, SystemClock) and getattr(plan.rig.amplifier_settings, "speed", 1) <= 1
+        try:
+            task = open_task(plan.task or "continuous", plan.task_settings, in_real_time=paced, given_up=ending.check)
+            on_exit.callback(task.close)
+            plan.check_task(task.facts)
+            senders = on_exit.enter_context(open_senders(plan.rig.outputs))
+            rig, driver_clock = _with_what_is_left(plan.rig, carried), DriverClock(clock, ending)
+            devices = on_exit.enter_context(
+                open_devices(rig, driver_clock, check_stream=lambda stream: decoder and columns_for(decoder, stream))
+            )
+        except StoppedError:
+            raise RigError("Stopped before the session began. Nothing was recorded.") from None
+        plan.check_dispensers(board := devices.board_info)
+
+        rate_hz, seed = devices.stream.rate_hz, secrets.randbits(32) if plan.seed is None else plan.seed
+        setup = Setup(rate_hz, seed, tuple(line.name for line in board.outputs), board.inputs, board.dispensers)
+        writer = on_exit.enter_context(_start_folder(plan, devices, carried, task, setup))
+        end_sample = sys.maxsize if plan.seconds is None else max(round(plan.seconds * rate_hz), 1)
+        timings = Timings(decoder.hop_samples / rate_hz if decoder else math.inf)
         journal = Journal(devices.stream, writer, end_sample, timings)
-        session = Session(plan, devices, journal, decoder, carried, ending, paced)
+        session = Session(plan, devices, journal, decoder, task, setup, carried, ending, paced)
         for message in _announcements(session):
             printer.print(message)
         adapted_file = _restore_detector(session, carried)
@@ -77,6 +83,7 @@ def run_session(
             lambda session: Broadcast(session, Publisher(senders, rate_hz, devices.acquisition.age_s)),
             lambda session: Teller(printer, session.now_s, lambda: session.signal_s),
             Housekeeping,
+            CueKeeper,
             lambda _: Sweeper(),
         ]
         if plan.readjust_s or plan.forgetting:
@@ -119,7 +126,11 @@ def _run(session: Session, clock: Clock, observers: list[Observer], warnings: li
 
 
 def _model_warnings(plan: Plan) -> list[str]:
-    return [f"At calibration: {warning}" for warning in (plan.model.notes.get("warnings", []) if plan.model else [])]
+    notes = plan.model.notes if plan.model else {}
+    warnings = [f"At calibration: {warning}" for warning in notes.get("warnings", [])]
+    if plan.subject and (owner := notes.get("subject")) and owner.casefold() != plan.subject.casefold():
+        warnings.append(f'The model was made for subject "{owner}", and this session is for "{plan.subject}".')
+    return warnings
 
 
 def _with_what_is_left(rig: Rig, carried: CarriedOver) -> Rig:
@@ -139,10 +150,12 @@ def _restore_detector(session: Session, carried: CarriedOver) -> str | None:
     return file
 
 
-def _start_folder(plan: Plan, devices: Devices, carried: CarriedOver) -> SessionWriter:
+def _start_folder(plan: Plan, devices: Devices, carried: CarriedOver, task: TaskRunner, setup: Setup) -> SessionWriter:
     stream, copies = devices.stream, {"rig.toml": plan.rig.text.encode()}
     if plan.model:
         copies[STARTING_MODEL] = plan.model.to_bytes()
+    if plan.task and task.source:
+        copies[TASK_COPY] = task.source.encode()
     return SessionWriter(
         plan.folder,
         rate_hz=stream.rate_hz,
@@ -156,6 +169,13 @@ def _start_folder(plan: Plan, devices: Devices, carried: CarriedOver) -> Session
             "devices": {
                 role: {"device": info.device, "identity": info.identity}
                 for role, info in (("amplifier", stream), ("io", devices.board_info))
+            },
+            "subject": plan.subject,
+            "task": {
+                "name": task.facts.name,
+                "class": task.facts.class_name,
+                "settings": task.facts.settings,
+                **{key: value for key, value in setup._asdict().items() if key != "rate_hz"},
             },
             "reward": plan.rig.limits.model_dump(),
             **carried.metadata(),
@@ -171,6 +191,10 @@ def _announcements(session: Session) -> Iterator[str]:
         f"{plan.stage.capitalize()}: {len(stream.channel_names)} channels at {stream.rate_hz:g} Hz "
         f"from {stream.device}, into {plan.folder}. Ctrl-C ends it."
     )
+    if plan.task:
+        task = session.task.description
+        settings = ", ".join(f"{name}={value}" for name, value in task["settings"].items())
+        yield f"Task: {task['name']}{f' ({settings})' if settings else ''}, seed {task['seed']}."
     yield from session.devices.notices()
     minutes_left = session.journal.writer.minutes_left()
     if minutes_left < ROOMY_DISK_MINUTES + (plan.seconds or 0) / 60:

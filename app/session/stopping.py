@@ -28,15 +28,21 @@ class Ending:
 
     reason: EndReason | None = None
     signal_name: str | None = None
+    is_planned = True  # False once anyone has asked for the session to end at once
 
     def request(self, reason: EndReason) -> None:
         self.reason = self.reason or reason
+        self.is_planned &= reason in ("seconds", "source-ended", "task")
 
     def take_signal(self, number: int, _frame: object) -> None:
-        if number == signal.SIGINT:
-            self.request("operator")
-        elif not self.reason:
-            self.reason, self.signal_name = "signal", signal.Signals(number).name
+        if number != signal.SIGINT and not self.reason:
+            self.signal_name = signal.Signals(number).name
+        self.request("operator" if number == signal.SIGINT else "signal")
+
+    def check(self) -> None:
+        """For work that a request to end breaks off."""
+        if self.reason:
+            raise StoppedError
 
 
 class DriverClock:
@@ -52,8 +58,8 @@ class DriverClock:
         self.read_s = perf_counter()
 
     def wait(self, readable: Sequence[int], timeout_s: float) -> None:
-        if self._interruptible and self._ending.reason:
-            raise StoppedError
+        if self._interruptible:
+            self._ending.check()
         self._wait(readable, min(timeout_s, MAX_WAIT_S))
 
     @contextmanager

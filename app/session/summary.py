@@ -1,13 +1,14 @@
 """What a session came to."""
 
-from dataclasses import dataclass, field, replace
-from typing import Self
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
 from brainswitch.core.errors import BrainswitchError
-from brainswitch.core.pedals import followed_presses, line_label
+from brainswitch.core.labels import followed_presses, line_label
 from brainswitch.core.replay import Outcome
+from brainswitch.outcomes import outcomes_json
 from brainswitch.session.journal import FaultRecord
 from brainswitch.session.parts import Session
 from brainswitch.session.stopping import EndReason
@@ -32,6 +33,9 @@ class Summary:
     earning_fraction: float
     faults: list[FaultRecord]
     warnings: list[str]  # given before the session armed
+    subject: str | None
+    task: dict[str, Any]  # name, settings and seed
+    task_actions: list[dict[str, object]]
     outcomes: list[Outcome]  # each detector against its pedal
     score_sha256: str | None
     kernel: str | None
@@ -39,6 +43,12 @@ class Summary:
     end_signal: str | None = None  # such as "SIGTERM"
     error: str | None = None
     latency: Latency | None = field(default=None, compare=False)  # of this computer, so no two runs agree
+
+    def as_json(self) -> dict[str, Any]:
+        """What `record --json` and `run --json` print."""
+        plain = {key: value for key, value in asdict(self).items() if key != "outcomes" and value is not None}
+        scores = outcomes_json(self.outcomes, self.duration_s) if self.outcomes else {}
+        return plain | {"subject": self.subject} | scores
 
     def ended_by(self, error: BrainswitchError | None) -> Self:
         return replace(self, end_reason="error", error=str(error)) if error else self
@@ -53,20 +63,24 @@ def summarise(session: Session, earning_fraction: float, warnings: list[str]) ->
         lost_samples=journal.lost_samples,
         duration_s=session.signal_s,
         measured_rate_hz=session.devices.acquisition.measured_rate_hz,
-        presses=sum(map(len, session.pedals.press_samples.values())),
+        presses=sum(map(len, session.inputs.press_samples.values())),
         rewards=journal.counts["reward"],
         unconfirmed_rewards=journal.counts["unconfirmed"],
         pellets=sum(journal.counts[line_label("pellet", line)] for line in range(sensors)) if sensors else None,
         refused=journal.counts["refused"],
-        refused_by={reason.value: count for reason, count in session.dispensers.refused_by.most_common()},
+        refused_by={reason.value: count for reason, count in session.outlet.refused_by.most_common()},
         earning_fraction=earning_fraction,
         faults=journal.faults,
         warnings=warnings,
+        subject=session.plan.subject,
+        task=session.task.description,
+        task_actions=[request.as_json() for request in session.task.requests],
         outcomes=outcomes,
         score_sha256=session.decoding.score_sha256 if session.decoding else None,
         kernel=session.decoder.core.kernel if session.decoder and session.decoder.core else None,
         false_while_eating=_false_while_eating(session, outcomes) if outcomes else None,
         end_signal=session.ending.signal_name,
+        error=session.task.failure,
         latency=journal.timings.latency() if session.decoder else None,
     )
 
@@ -79,7 +93,7 @@ def _outcomes(session: Session) -> list[Outcome]:
         Outcome.score(
             switch,
             [sample / rate_hz for sample in decoding.detection_samples[switch.label]],
-            [sample / rate_hz for sample in session.pedals.press_samples[press]],
+            [sample / rate_hz for sample in session.inputs.press_samples[press]],
             session.signal_s,
         )
         for switch, press in zip(session.switches, followed_presses(session.plan.detector_labels), strict=True)
@@ -87,7 +101,7 @@ def _outcomes(session: Session) -> list[Outcome]:
 
 
 def _false_while_eating(session: Session, outcomes: list[Outcome]) -> int:
-    rewards_s = np.sort(session.dispensers.reward_samples) / session.journal.rate_hz
+    rewards_s = np.sort(session.outlet.reward_samples) / session.journal.rate_hz
     count = 0
     for each, outcome in zip(session.switches, outcomes, strict=True):
         times_s, presses_s = np.array(outcome.detections_s), np.sort(outcome.events_s)

@@ -103,5 +103,6 @@ def _message_for(entry: Entry) -> str | None:
         case "refused":
             cause, reason, explanation = entry.detail.split(": ", 2)
             routine = reason == Reason.MIN_INTERVAL and cause != "manual"
-            return None if routine else f"Refused a reward ({reason}): {explanation}."
+            what = f'output "{output}"' if (output := cause.partition(" for ")[2]) else "a reward"
+            return None if routine else f"Refused {what} ({reason}): {explanation}."
     return None

@@ -1,28 +1,30 @@
-"""What the tasks share. Time is the sample index and nothing else, so a task runs alike at any speed."""
+"""What the imagery tasks share."""
 
-import math
 import random
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.imagery.cues import REST
 from brainswitch.core.imagery.scoring import TIMEOUT, VOTES, bits_per_min
+from brainswitch.tasking.task import Task, TaskEvent, Timer
 
 REST_S = 5.0
 MAX_TRIALS, MAX_RUNS = 1000, 100
 # A cue's label is its class, so no class may be named as another event is.
 RESERVED = (REST, TIMEOUT, "action", "command", "decision", "declined", "fault", "gap", "note", "result")
 
-Mark = Callable[[int, str, str, int], None]  # an event's sample, label, detail and duration in samples
+START = "start"  # the detail of the page's action. Any other is a class, as a command.
+LINGER_S = 1.0  # of signal, after the task is done
 
 
-class Task(ABC):
-    """Call `begin` once a session; then `advance`, `decide` and `start` with samples that never fall."""
+class ImageryTask(Task, ABC):
+    """It goes through phases. Decisions are votes, and its page sends "action" events."""
 
     name: ClassVar[str]
     needed: ClassVar[int] = VOTES
+    pauses_with_signal = True
 
     def __init__(self, classes: Sequence[str], autostart: bool) -> None:
         self.classes, self._autostart = list(classes), autostart
@@ -35,43 +37,42 @@ class Task(ABC):
         self.cue: str | None = None
         self.result: str | None = None
         self.trial = self.trials = self.hits = self.judged = 0
-        self._clock_start, self._minutes = 0, 0.0  # of the bit rate
+        self._rate_from_s, self._minutes = 0.0, 0.0  # the start and the length of the time that the bit rate covers
         self.run = self.runs = 1
         self._votes = dict.fromkeys(self.classes, 0)
-        self._rate_hz, self._now, self._until = 1.0, 0, math.inf
-        self._mark: Mark = lambda *_: None
+        self._phase_timer: Timer | None = None
 
     @property
     def page(self) -> str:
         return f"{self.name}.html"
 
-    def begin(self, rate_hz: float, mark: Mark) -> None:
-        self._rate_hz, self._mark, self._now = rate_hz, mark, 0
+    def on_start(self) -> None:
         if self._autostart:
-            self.start(0)
+            self._step()
 
-    def start(self, sample: int) -> None:
-        self.advance(sample)
+    def on_event(self, event: TaskEvent) -> None:
+        if event.label == "action":
+            self._obey(event.detail)
+        # A decision that is not trusted counts as rest, so that a gap steers nothing.
+        elif event.label == "decision" and event.trusted and self._listening and event.detail in self._votes:
+            self._votes[event.detail] += 1
+            if self._votes[event.detail] == self.needed:
+                self._select(event.detail)
+
+    def check_start(self) -> None:
+        """Raises InputError unless the page may send START now."""
         if self.phase not in ("waiting", "pause"):
             raise InputError("The task has started already.")
-        self._step()
 
-    def advance(self, sample: int) -> None:
-        """Each phase begins on the very sample at which the last was due to end."""
-        while self._until <= sample:
-            self._now = int(self._until)
-            self._step()
-        self._now = sample
-
-    def decide(self, sample: int, name: str) -> None:
-        self.advance(sample)
-        if self._listening and name in self._votes:
-            self._votes[name] += 1
-            if self._votes[name] == self.needed:
-                self._select(name)
-
-    def command(self, sample: int, choice: str) -> None:
+    def check_command(self, choice: str) -> None:
+        """Raises InputError unless the page may send this class as a command now."""
         raise InputError("Only the maze takes commands.")
+
+    def _obey(self, action: str) -> None:
+        if action != START:
+            self._select(action)
+        elif self.phase in ("waiting", "pause"):
+            self._step()
 
     def state(self) -> dict[str, Any]:
         return {
@@ -93,7 +94,7 @@ class Task(ABC):
 
     @abstractmethod
     def _step(self) -> None:
-        """Leave the present phase, which has run its time or was waiting for `start`."""
+        """Leave the present phase, which has run its time or was waiting for START."""
 
     @property
     def _listening(self) -> bool:
@@ -106,19 +107,30 @@ class Task(ABC):
 
     def _enter(self, phase: str, seconds: float | None = None) -> None:
         self.phase = phase
-        self._until = math.inf if seconds is None else self._now + round(seconds * self._rate_hz)
+        if self._phase_timer:
+            self._phase_timer.cancel()
+        if phase == "done":
+            self.after(LINGER_S, self.stop)
+        elif seconds is not None:
+            self._phase_timer = self.after(seconds, self._step)
 
     def _enter_marked(self, phase: str, seconds: float, label: str) -> None:
         self._enter(phase, seconds)
-        self._mark(self._now, label, "", int(self._until) - self._now)
+        self._mark(label, start_s=self.time_s, seconds=seconds)
+
+    def _mark(self, label: str, detail: str = "", *, start_s: float | None = None, seconds: float = 0) -> None:
+        """As `log`, but the event may have a duration, and may have begun earlier."""
+        engine = self._running()
+        start = engine.sample if start_s is None else round(start_s * engine.setup.rate_hz)
+        engine.log_span(start, label, detail, round(seconds * engine.setup.rate_hz))
 
     def _clear_votes(self) -> None:
         self._votes = dict.fromkeys(self.classes, 0)
 
     def _judge(self, result: str) -> None:
         self.result, self.judged, self.hits = result, self.judged + 1, self.hits + (result == "hit")
-        self._minutes = (self._now - self._clock_start) / self._rate_hz / 60
-        self._mark(self._now, "result", result, 0)
+        self._minutes = (self.time_s - self._rate_from_s) / 60
+        self._mark("result", result)
 
 
 def deal(classes: Sequence[str], trials: int, runs: int, seed: int | None) -> list[list[str]]:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from brainswitch.core.imagery.cues import CUE_S, REST
-from brainswitch.tasks.base import REST_S, Task, deal
+from brainswitch.tasks.base import REST_S, ImageryTask, deal
 
 PAUSE_S = 10.0  # between runs, where no one is there to start the next
 
 
-class CueTask(Task):
+class CueTask(ImageryTask):
     """Each run is rest, cue, rest, ..., cue, rest. `trials` is for one run."""
 
     name = "cue"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.imagery.windows import WINDOW_S
-from brainswitch.tasks.base import Task
+from brainswitch.tasks.base import ImageryTask
 
 GRID = (
     "#########",
@@ -52,7 +52,7 @@ def commands_to_finish() -> dict[Pose, int]:
     return fewest
 
 
-class MazeTask(Task):
+class MazeTask(ImageryTask):
     """The phase is "moving" from start to finish. No vote counts for MOVE_S after a command, but keys do."""
 
     name = "maze"
@@ -68,15 +68,13 @@ class MazeTask(Task):
         self._keyboard, self._to_finish, self._pose = keyboard, commands_to_finish(), START
         self._bumped = False
 
-    def command(self, sample: int, choice: str) -> None:
+    def check_command(self, choice: str) -> None:
         if not self._keyboard:
             raise InputError("The keys are off. Run the maze with --keyboard to use them.")
         if choice not in self.classes:
             raise InputError(f"The commands are {', '.join(self.classes)}.")
         if self.phase == "done":
             raise InputError("The maze is finished.")
-        self.advance(sample)
-        self._select(choice)
 
     def state(self) -> dict[str, Any]:
         return super().state() | {
@@ -101,8 +99,8 @@ class MazeTask(Task):
 
     def _select(self, name: str) -> None:
         if not self.judged:
-            self._clock_start = self._now
-        self._mark(self._now, "command", name, 0)
+            self._rate_from_s = self.time_s
+        self._mark("command", name)
         self._judge("hit" if self._leads_on(name) else "miss")
         pose = self._pose.after(name)
         self._bumped, self._pose, self.trial = pose == self._pose, pose, self.judged

@@ -1,22 +1,19 @@
-"""Runs a task inside a session, and joins it to its page."""
+"""Runs an imagery task in a session, and joins it to its page."""
 
-import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from pydantic import Field
 
 from brainswitch.console.actions import Action
 from brainswitch.console.host import Console
 from brainswitch.core.clock import Clock
-from brainswitch.core.imagery.cues import REST
 from brainswitch.session.observer import News, Observer
 from brainswitch.session.parts import MakeObserver, Session
 from brainswitch.session.plan import Plan
 from brainswitch.session.runner import run_session
 from brainswitch.session.summary import Summary
-from brainswitch.tasks.base import Task
-
-LINGER_S = 1.0  # of signal after the task is done
+from brainswitch.tasks.base import START, ImageryTask
 
 
 class Start(Action):
@@ -29,48 +26,43 @@ class MazeCommand(Action):
     choice: str = Field(max_length=100)
 
 
-def task_console(task: Task) -> Console:
+def task_console(task: ImageryTask) -> Console:
     """The task's page, with its state and its actions."""
-    return Console(
-        task.page,
-        task.state,
-        {
-            Start: lambda session, _: task.start(session.journal.samples),
-            MazeCommand: lambda session, action: task.command(session.journal.samples, action.choice),
-        },
-    )
+
+    def start(session: Session, _: Start) -> None:
+        task.check_start()
+        session.tell_task(START)
+
+    def command(session: Session, action: MazeCommand) -> None:
+        task.check_command(action.choice)
+        session.tell_task(action.choice)
+
+    return Console(task.page, task.state, {Start: start, MazeCommand: command})
 
 
-class TaskDriver(Observer):
-    def __init__(self, session: Session, task: Task) -> None:
-        self._session, self._task = session, task
-        self._stop_sample, self._noted = math.inf, ("", -1)
-        task.begin(session.journal.rate_hz, session.journal.event)
+class ScoreKeeper(Observer):
+    """Adds the task's state to "task" in session.json whenever it changes."""
+
+    def __init__(self, session: Session, task: ImageryTask) -> None:
+        self._writer, self._task = session.journal.writer, task
+        self._facts = self._writer.first_metadata["task"]
+        self._noted = ("", -1)
 
     def observe(self, news: News) -> None:
-        task, journal = self._task, self._session.journal
-        for entry in news.entries:
-            if entry.label == "decision":  # One that is not trusted counts as rest, so that a gap steers nothing.
-                task.decide(entry.sample, entry.detail if entry.extra["trusted"] else REST)
-        if not self._session.ending.reason:
-            task.advance(journal.samples)
-        if self._noted != (progress := (task.phase, task.judged)):
+        if self._noted != (progress := (self._task.phase, self._task.judged)):
             self._noted = progress
-            journal.writer.note("task", task.state())
-            if task.phase == "done":
-                self._stop_sample = journal.samples + LINGER_S * journal.rate_hz
-        if journal.samples >= self._stop_sample:
-            self._session.stop("task")
+            self._writer.note("task", self._facts | self._task.state())
 
 
 def run_task(
     plan: Plan,
-    task: Task,
+    task: ImageryTask,
     clock: Clock | None = None,
     console: Console | None = None,
     tell: Callable[[str], None] = lambda _: None,
     observers: Sequence[MakeObserver] = (),
 ) -> Summary:
-    """`console` comes from `task_console(task)`. The task's last state is kept in session.json, as "task"."""
+    """`console` comes from `task_console(task)`."""
     for_console = [console.observer] if console else []
-    return run_session(plan, clock, tell, [*observers, lambda session: TaskDriver(session, task), *for_console])
+    watchers = [*observers, lambda session: ScoreKeeper(session, task), *for_console]
+    return run_session(replace(plan, task=task), clock, tell, watchers)

@@ -38,6 +38,7 @@ class Pedal(Line):
         """`edge_samples` rise, perhaps for ever: a press, its release, the next press and so on."""
         super().__init__()
         self.watchers: list[Callable[[], None]] = []  # called after each edge
+        self.dares: Callable[[], bool] = lambda: True  # asked before each press, which is left out on a no
         self._coming: Iterator[int] = iter(edge_samples)
         self._next_edge = next(self._coming, math.inf)
 
@@ -60,6 +61,10 @@ class Pedal(Line):
 
     def advance(self, taken_samples: int) -> None:
         while self._next_edge < taken_samples:
+            if not (self.is_down or self.dares()):
+                next(self._coming, None)  # its release
+                self._next_edge = next(self._coming, math.inf)
+                continue
             self.edge_samples.append(int(self._next_edge))
             self._next_edge = next(self._coming, math.inf)
             for watcher in self.watchers:

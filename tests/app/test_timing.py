@@ -9,12 +9,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from brainswitch.cli.status import Terminal
 from brainswitch.hil.world import World
 from brainswitch.rig import RealtimeSettings
 from brainswitch.session import loop, pacing, runner
 from brainswitch.session.realtime import real_time
 from brainswitch.session.timing import KEPT, STAGES, Histogram, Timings
+from brainswitch.terminal import Terminal
 from tests.app.rigs import SimulatedRig, eager_model
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="Linux's scheduler")

@@ -16,12 +16,14 @@ HEADER = "signal.vhdr"
 MARKERS = "signal.vmrk"
 SIGNAL = "signal.eeg"
 EVENTS = "events.tsv"
-OWN_FILES = (METADATA, HEADER, MARKERS, SIGNAL, EVENTS)
+TASK_EVENTS = "task-events.tsv"
+OWN_FILES = (METADATA, HEADER, MARKERS, SIGNAL, EVENTS, TASK_EVENTS)
 ADAPTED = "adapted"  # a folder, for the models that a session learns
 MADE_FROM_IT = re.compile(rf"report(-\d+)?\.html|{ADAPTED}/[^/]+\.model")  # These describe one session, and go with it.
 
 COUNT = np.dtype("<f4")
 EVENTS_HEADER = b"onset\tduration\tsample\tlabel\tdetail\n"
+TASK_EVENTS_HEADER = b"clock\tsample\trole\tdispenser\tlabel\tdetail\n"
 MARKERS_HEADER = (
     "Brain Vision Data Exchange Marker File, Version 1.0\n\n"
     f"[Common Infos]\nCodepage=UTF-8\nDataFile={SIGNAL}\n\n"

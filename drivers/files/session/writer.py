@@ -94,20 +94,24 @@ class SessionWriter:
             "copies": list(copies),
         }
         self._metadata = {**self._identity, **metadata, **self._identity}  # The identity comes first, and wins.
+        self.first_metadata = dict(self._metadata)
         files = {
             fmt.METADATA: fmt.metadata_file(self._metadata),
             fmt.SIGNAL: b"",
             fmt.EVENTS: fmt.EVENTS_HEADER,
+            fmt.TASK_EVENTS: fmt.TASK_EVENTS_HEADER,
             fmt.MARKERS: fmt.MARKERS_HEADER,
             fmt.HEADER: fmt.header_file(layout),
         }
         create_session_folder(Path(folder), {**files, **copies}, force)
         self._signal = _AppendOnlyFile(self.folder / fmt.SIGNAL, write, layout.sample_bytes)
         self._table = _AppendOnlyFile(self.folder / fmt.EVENTS, write)
+        self._task_table = _AppendOnlyFile(self.folder / fmt.TASK_EVENTS, write)
         self._markers = _AppendOnlyFile(self.folder / fmt.MARKERS, write)
 
         self._blocks: deque[bytes | int] = deque()  # samples, or how many were dropped
         self._events: deque[tuple[int, str, str, int]] = deque()
+        self._task_rows: deque[str] = deque()  # never more than there are events
         self._notes: dict[str, Any] = {}
         self._queue_bytes, self._sample_shape = queue_bytes, (len(channel_names),)
         self._closing, self._woken = False, threading.Event()
@@ -147,6 +151,10 @@ class SessionWriter:
             self._events.append((sample, label, detail, duration_samples))
         else:
             self._fail(f"{MAX_QUEUED_EVENTS} events are waiting for the disk")
+
+    def task_event(self, row: str) -> None:
+        if not self.error:
+            self._task_rows.append(row)
 
     def note(self, key: str, value: object) -> None:
         """Set an entry of session.json. Do not change `value` afterwards. After `close`, this waits for the disk."""
@@ -204,14 +212,14 @@ class SessionWriter:
                 self._reserve.close()
 
     def _run(self) -> None:
-        files = self._signal, self._table, self._markers
+        files = self._signal, self._table, self._task_table, self._markers
         sync_due_s, closing = time.monotonic() + SYNC_EVERY_S, False
         while not closing:
             self._woken.wait(WRITE_EVERY_S)
             self._woken.clear()
             closing = self._closing
             # Events and notes are still tried after a failure: they are small, and say what happened.
-            for step in self._write_blocks, self._write_events, self._write_notes:
+            for step in self._write_blocks, self._write_events, self._write_task_events, self._write_notes:
                 with self._reporting_failure():
                     step()
             if closing or time.monotonic() >= sync_due_s:
@@ -260,6 +268,10 @@ class SessionWriter:
         self._next_marker += len(events)
         self._table.append(b"".join(fmt.event_line(event, self._layout.rate_hz) for event in events))
         self._markers.append(b"".join(fmt.marker_line(number, event) for number, event in numbered))
+
+    def _write_task_events(self) -> None:
+        rows = [self._task_rows.popleft() for _ in range(len(self._task_rows))]
+        self._task_table.append("".join(rows).encode(errors="backslashreplace"))
 
     def _write_notes(self) -> None:
         if keys := list(self._notes):

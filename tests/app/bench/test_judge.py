@@ -11,9 +11,9 @@ from brainswitch.drivers.acquisition import Acquisition
 from brainswitch.drivers.timeline import Block
 from brainswitch.session.decoders.switch import LiveSwitch
 from brainswitch.session.decoding import Decoding
-from brainswitch.session.dispensers import Dispensers
 from brainswitch.session.gate import Gate
 from brainswitch.session.loop import Loop
+from brainswitch.session.outlet import BoardOutlet
 from brainswitch.session.trust import SignalTrust
 
 FLOOD = "seconds = 7\nmodel.lockout_s = 0\nio.driver = 'firmata'\nrig.reward = {max_count = 2, pulse_ms = 10}"
@@ -71,11 +71,11 @@ def test_a_reward_on_filler_is_caught_though_the_link_never_went_down(monkeypatc
 
 def test_a_lost_pulse_that_is_not_marked_is_caught(monkeypatch):
     text = "seconds = 6\nio.driver = 'firmata'\nfault = [{id = 'board-silent', at_s = 3}]"
-    assert "not marked unconfirmed" in caught(text, monkeypatch, Dispensers, "record_unconfirmed", lambda *_: None)
+    assert "not marked unconfirmed" in caught(text, monkeypatch, BoardOutlet, "record_unconfirmed", lambda *_: None)
 
 
 def test_a_pulse_that_is_not_logged_is_caught(monkeypatch):
-    assert "not in the log" in caught("seconds = 3", monkeypatch, Dispensers, "record_reward", lambda *_: None)
+    assert "not in the log" in caught("seconds = 3", monkeypatch, BoardOutlet, "record_reward", lambda *_: None)
 
 
 def test_an_event_past_the_end_of_the_signal_is_caught(monkeypatch):

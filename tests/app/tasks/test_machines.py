@@ -4,6 +4,8 @@ import pytest
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.imagery.scoring import bits_per_min
+from brainswitch.tasking.engine import Setup, TaskEngine
+from brainswitch.tasking.task import TaskEvent
 from brainswitch.tasks.cue import CueTask
 from brainswitch.tasks.maze import START, MazeTask, commands_to_finish
 from brainswitch.tasks.train import TrainTask
@@ -12,20 +14,30 @@ CLASSES = ["left", "right", "feet"]
 RATE, STEP = 256, 32
 
 
-def begun(task):
-    """Its events as they come: (onset_s, label, detail, duration_s)."""
-    events = []
-    task.begin(RATE, lambda sample, label, detail, length: events.append((sample / RATE, label, detail, length / RATE)))
-    return events
+class Driven:
+    """`events` are the task's as they come: (onset_s, label, detail, duration_s)."""
+
+    def __init__(self, task):
+        self.events, self._engine = [], TaskEngine(task, Setup(RATE, seed=0), self._keep)
+        self.advance = self._engine.advance
+        self._engine.start()
+
+    def send(self, sample, label, detail):
+        self._engine.handle(TaskEvent(label, detail, sample, sample / RATE, clock=sample))
+
+    def _keep(self, request):
+        if request.action == "log":
+            label, detail, length = request.arguments
+            self.events.append((request.sample / RATE, label, detail, length / RATE))
 
 
 def play(task, choose):
     """Decides every 125 ms as `choose(state)` says, until the task is done."""
-    events = begun(task)
+    driven = Driven(task)
     for sample in range(STEP, 3600 * RATE, STEP):
-        task.decide(sample, choose(task.state()) or "rest")
+        driven.send(sample, "decision", choose(task.state()) or "rest")
         if task.phase == "done":
-            return events
+            return driven.events
     raise AssertionError(task.state())
 
 
@@ -37,21 +49,22 @@ def test_cues_are_balanced_in_each_run_and_keep_their_timing_however_time_is_cut
     assert len(set(map(tuple, runs))) == 4
     assert [(onset_s, length_s) for onset_s, *_, length_s in events[:4]] == [(0, 5), (5, 4), (9, 5), (14, 4)]
 
-    at_once = begun(task := CueTask(CLASSES, seed=1, autostart=True))
-    task.advance(10**7)
-    assert at_once == events
+    at_once = Driven(CueTask(CLASSES, seed=1, autostart=True))
+    at_once.advance(10**7)
+    assert at_once.events == events
 
 
 def test_a_task_waits_to_be_started_and_pauses_between_runs():
-    events = begun(task := CueTask(CLASSES, trials=3, runs=2))
-    task.advance(100 * RATE)
+    driven = Driven(task := CueTask(CLASSES, trials=3, runs=2))
+    events = driven.events
+    driven.advance(100 * RATE)
     assert (task.phase, events) == ("waiting", [])
-    task.start(100 * RATE)
+    driven.send(100 * RATE, "action", "start")
     with pytest.raises(InputError, match="started already"):
-        task.start(101 * RATE)
-    task.advance(500 * RATE)
+        task.check_start()
+    driven.advance(500 * RATE)
     assert (task.phase, task.run) == ("pause", 1)
-    task.start(500 * RATE)
+    driven.send(500 * RATE, "action", "start")
     assert (events[-1], task.run) == ((500, "rest", "", 5), 2)
 
 
@@ -80,11 +93,12 @@ def test_the_shortest_route_through_the_maze_is_19_commands():
 
 
 def test_a_bump_and_a_turn_off_the_route_are_wrong_and_the_turn_back_is_right():
-    events = begun(task := MazeTask(CLASSES))
-    task.command(10, "left")
-    task.command(20, "feet")
+    driven = Driven(task := MazeTask(CLASSES))
+    events = driven.events
+    driven.send(10, "action", "left")
+    driven.send(20, "action", "feet")
     assert [task.state()[key] for key in ("row", "column", "heading", "bumped")] == [*START[:2], 3, True]
-    task.command(30, "right")
+    driven.send(30, "action", "right")
     assert [detail for _, label, detail, _ in events if label == "result"] == ["miss", "miss", "hit"]
 
 
@@ -97,8 +111,8 @@ def test_a_bump_and_a_turn_off_the_route_are_wrong_and_the_turn_back_is_right():
         (lambda: CueTask(CLASSES, runs=0), "--runs is 0"),
         (lambda: TrainTask(CLASSES, 10**6), "--trials"),
         (lambda: MazeTask(["left", "right"]), "left, right and feet"),
-        (lambda: MazeTask().command(0, "jump"), "commands are"),
-        (lambda: MazeTask(keyboard=False).command(0, "left"), "--keyboard"),
+        (lambda: MazeTask().check_command("jump"), "commands are"),
+        (lambda: MazeTask(keyboard=False).check_command("left"), "--keyboard"),
     ],
 )
 def test_bad_input_is_refused(attempt, message):

@@ -27,6 +27,7 @@ from brainswitch.tasks.train import TrainTask
 from brainswitch.tasks.training import run_training
 from tests.app.console.pages import ask
 from tests.app.rigs import at_start, details
+from tests.app.tasks.test_machines import Driven
 
 CLASSES = ["left", "right"]
 
@@ -102,10 +103,10 @@ def test_the_maze_command_is_played_from_its_page_with_no_rig(tmp_path, monkeypa
             while ask(f"{page}actions/command", json.dumps({"choice": choice})).status == 429:
                 ask(f"{page}state")
 
-    route, guide = [], MazeTask()
+    route, driven = [], Driven(guide := MazeTask())
     while advice := guide.state()["advice"]:
         route.append(advice)
-        guide.command(0, advice)
+        driven.send(0, "action", advice)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(commands, "show_console", lambda page: Thread(target=press_keys, args=[page.url]).start())
     commands.maze(keyboard=True, as_json=True)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from brainswitch.cli.output import tell
+from brainswitch.printing import tell
 from brainswitch.session.observer import News, Observer
 from brainswitch.session.teller import Printer
 
@@ -54,9 +54,9 @@ def _on_a_desktop_terminal() -> bool:
 def status_text(session: "Session") -> str:
     journal = session.journal
     minutes, seconds = divmod(int(session.signal_s), 60)
-    presses = sum(map(len, session.pedals.press_samples.values()))
+    presses = sum(map(len, session.inputs.press_samples.values()))
     parts = [f"{minutes}:{seconds:02}", f"{presses} presses", f"{journal.counts['reward']} rewards"]
-    if session.dispensers.count and (reason := session.why_no_reward()):
+    if session.outlet.dispensers and (reason := session.why_no_reward()):
         parts.append(f"NO REWARD: {reason}")
     if journal.writer.backlog_s > SLOW_DISK_S:
         parts.append(f"disk {journal.writer.backlog_s:.0f} s behind")

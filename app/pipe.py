@@ -1,4 +1,4 @@
-"""The socket between the loop and the server: pickles, each after its length. Both ends are this program."""
+"""A socket between the loop and one of its child processes. It carries pickles, each after its length."""
 
 import pickle
 import socket

@@ -1,0 +1,104 @@
+"""Sessions, from a script, a notebook or the command line."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from brainswitch.core.errors import InputError
+from brainswitch.core.model_file import Storable
+from brainswitch.models import AnyModel, load_any_model
+from brainswitch.printing import tell
+from brainswitch.rig import load_rig
+from brainswitch.session.plan import Plan
+from brainswitch.session.runner import run_session
+from brainswitch.session.summary import Summary
+from brainswitch.tasking.runners import TaskSource
+from brainswitch.terminal import Terminal, open_console
+
+AnyPath = str | PathLike[str]
+
+
+def record(
+    rig: AnyPath,
+    out: AnyPath,
+    *,
+    seconds: float | None = None,
+    task: TaskSource | None = None,
+    settings: Mapping[str, object] | None = None,
+    seed: int | None = None,
+    subject: str | None = None,
+    resume: AnyPath | None = None,
+    console: bool = False,
+    force: bool = False,
+) -> dict[str, Any]:
+    """Run a session in which presses are the responses, as `brainswitch record` does. Returns what --json prints.
+
+    `task` is a built-in task's name, a file, a subclass of `Task` or an instance of one; `settings` are its --set.
+    An interrupt ends the session in good order, and the summary is still returned. It raises only if the session
+    cannot start: a failure after that is the summary's "error".
+    """
+    return _returned(run_rig(**locals()))
+
+
+def run(
+    rig: AnyPath,
+    model: AnyModel | AnyPath,
+    out: AnyPath,
+    *,
+    seconds: float | None = None,
+    task: TaskSource | None = None,
+    settings: Mapping[str, object] | None = None,
+    seed: int | None = None,
+    subject: str | None = None,
+    resume: AnyPath | None = None,
+    open_loop: bool = False,
+    readjust: float | None = None,
+    adapt: bool = False,
+    forgetting: float | None = None,
+    console: bool = False,
+    force: bool = False,
+) -> dict[str, Any]:
+    """Run a session with a model, as `brainswitch run` does. Otherwise it is like `record`."""
+    return _returned(run_rig(**locals()))
+
+
+def run_rig(
+    rig: AnyPath,
+    out: AnyPath,
+    model: AnyModel | AnyPath | None = None,
+    *,
+    settings: Mapping[str, object] | None,
+    resume: AnyPath | None,
+    console: bool,
+    readjust: float | None = None,
+    adapt: bool = False,
+    forgetting: float | None = None,
+    **plain: Any,
+) -> Summary:
+    """What the two above share with the command line. `plain` goes to the `Plan` as it is."""
+    if forgetting is not None and not adapt:
+        raise InputError("--forgetting has no effect without --adapt. Add that, or leave it out.")
+    if adapt and forgetting is None:
+        from brainswitch.core.adaptation.learner import FORGETTING
+
+        forgetting = FORGETTING
+    plan = Plan(
+        load_rig(Path(rig)),
+        Path(out),
+        model if model is None or isinstance(model, Storable) else load_any_model(model),
+        readjust_s=readjust,
+        forgetting=forgetting,
+        resume=None if resume is None else Path(resume),
+        task_settings=settings or {},
+        **plain,
+    )
+    terminal = Terminal()
+    with open_console(console) as for_console:
+        return run_session(plan, tell=terminal.tell, observers=[*terminal.observers(), *for_console])
+
+
+def _returned(summary: Summary) -> dict[str, Any]:
+    if summary.error:
+        tell(f"Error: {summary.error}")
+    return summary.as_json()

@@ -1,0 +1,1 @@
+"""The built-in tasks. Each file stands alone, so that it can be copied and changed."""

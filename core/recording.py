@@ -1,7 +1,9 @@
 """A recording as the rest of brainswitch sees it, whatever file it came from."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,6 +15,7 @@ from brainswitch.core.errors import InputError, suggest
 Floats = NDArray[np.floating[Any]]
 
 BLOCK_VALUES = 1 << 20  # 8 MB of float64: long files are read in pieces of this size
+GAP = "gap"  # the label of an event that says the signal was interrupted
 
 
 @dataclass(frozen=True, order=True)
@@ -21,6 +24,20 @@ class Event:
     label: str
     duration_s: float = 0.0
     detail: str = ""
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Another device's clock, fitted to the recording's from pulses that both recorded."""
+
+    offset_s: float  # the recording's time when the other clock read zero
+    drift_ppm: float  # positive when the recording's clock runs faster
+    pulses: int
+    residual_s: float  # root mean square
+    largest_residual_s: float
+
+    def recording_s(self, other_s: Floats) -> Floats:
+        return self.offset_s + other_s * (1 + self.drift_ppm * 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +52,9 @@ class Recording:
     name: str = "the recording"
     warnings: list[str] = field(default_factory=list)
     range_uv: Floats | None = field(default=None, repr=False)  # channels x (lowest, highest), if known
+    started: datetime | None = None  # the time of the first sample; it has a time zone only if the file states one
+    pauses: Sequence[range] = field(default=(), repr=False)  # in order: samples that only repeat the one before
+    alignment: Alignment | None = None  # set when the events were timed by another device's clock
 
     @classmethod
     def from_array(
@@ -61,10 +81,19 @@ class Recording:
     def blocks(self, channel_names: Sequence[str] | None = None) -> Iterator[Floats]:
         """The whole signal in pieces of bounded size, with the named channels in the order given."""
         columns = None if channel_names is None else self.columns(channel_names)
-        step = max(1, BLOCK_VALUES // len(self.channel_names))
-        for start in range(0, self.samples, step):
-            block = self.read(start, min(start + step, self.samples))
+        for start, stop in self._pieces():
+            block = self.read(start, stop)
             yield block if columns is None else block.take(columns, axis=1)
+
+    def _pieces(self) -> Iterator[tuple[int, int]]:
+        step = max(1, BLOCK_VALUES // len(self.channel_names))
+        return ((start, min(start + step, self.samples)) for start in range(0, self.samples, step))
+
+    def read_briefly(self, start: int, stop: int) -> Floats:
+        """Like `read`, but a span that lies within a pause gives its one value once. Pauses may last hours."""
+        number = bisect_right(self.pauses, start, key=lambda pause: pause.start)
+        is_paused = number > 0 and stop <= self.pauses[number - 1].stop
+        return self.read(start, start + 1 if is_paused else stop)
 
     def columns(self, channel_names: Sequence[str]) -> list[int]:
         for name in channel_names:
@@ -76,10 +105,11 @@ class Recording:
         """Each channel's standard deviation over the whole recording; 0 if there are no samples."""
         total, squares = np.zeros((2, len(self.channel_names)))
         origin = self.read(0, min(1, self.samples))  # keeps a large offset from swamping the squares
-        for block in self.blocks():
-            centred = block - origin
-            total += centred.sum(axis=0)
-            squares += np.einsum("sc,sc->c", centred, centred)
+        for start, stop in self._pieces():
+            centred = self.read_briefly(start, stop) - origin
+            repeats = (stop - start) / len(centred)
+            total += repeats * centred.sum(axis=0)
+            squares += repeats * np.einsum("sc,sc->c", centred, centred)
         count = max(self.samples, 1)
         return np.asarray(np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0)))
 

@@ -1,6 +1,7 @@
 """Writing a user's file or folder whole or not at all, and never over another unasked."""
 
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
@@ -11,12 +12,19 @@ from pathlib import Path
 from brainswitch.core.errors import InputError, RigError
 
 
+def split_settings(path: str | PathLike[str]) -> tuple[Path, str]:
+    """The name of a table may end in settings for reading it, as in log.csv:offset=2. Return both parts."""
+    match = re.fullmatch(r"(.+?):\s*(\w+\s*=.*)", os.fspath(path))
+    return (Path(match[1]), match[2]) if match and not os.path.lexists(path) else (Path(path), "")
+
+
 def check_target(path: str | PathLike[str], *, force: bool, inputs: Iterable[Path | None] = ()) -> None:
     """Refuse now what `write_file` would refuse after the work is done."""
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder. Give a file name.")
-    if target.exists() and any(each and each.exists() and target.samefile(each) for each in inputs):
+    files = [split_settings(each)[0] for each in inputs if each]
+    if target.exists() and any(file.exists() and target.samefile(file) for file in files):
         raise InputError(f"{target} is one of the inputs, and would be replaced. Choose another --out.")
     if target.exists() and not force:
         raise InputError(f"{target} already exists. Choose another name, or add --force (force=True) to replace it.")

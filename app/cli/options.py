@@ -35,14 +35,23 @@ RecordingPath = Annotated[
 ]
 SessionFolder = Annotated[Path, Option("--out", metavar="DIR", help="The session folder to write.")]
 Seconds = Annotated[float | None, Option(metavar="S", help="End after this much signal. Ctrl-C ends it too.")]
+TABLE_SETTINGS = (
+    "Settings may follow a table's name, as in log.csv:time=Start,offset=2.5. They are time=COLUMN, unit=ms, fps=N, "
+    "sheet=NAME, only=COLUMN=VALUE, offset=S, start=HH:MM:SS and sync=PULSES_IN_TABLE=PULSES_IN_RECORDING"
+)
 EventTable = Annotated[
     Path | None,
-    Option("--events", metavar="FILE", help="A table (onset, label), trigger:CHANNEL or pedal:CHANNEL[>LEVEL]."),
+    Option(
+        "--events",
+        metavar="FILE",
+        help=f"A table of times and labels, trigger:CHANNEL or pedal:CHANNEL[>LEVEL]. {TABLE_SETTINGS}, "
+        "label=COLUMN, duration=COLUMN and codes=MED_PC_ARRAY.",
+    ),
 ]
 Unit = Annotated[
     str | None, Option("--unit", metavar="UNIT", help="uV, mV or V: for channels whose file names no known unit.")
 ]
-Rate = Annotated[float | None, Option("--rate", metavar="HZ", help="For a table of samples with no time column.")]
+Rate = Annotated[float | None, Option("--rate", metavar="HZ", help="For a table or an array that states no rate.")]
 Channels = Annotated[str | None, Option("--channels", metavar="A,B", help="Use only these channels.")]
 Forgetting = Annotated[
     float | None, Option(metavar="L", help="How much of the past each new block keeps, up to 1; by default 0.8.")

@@ -10,7 +10,6 @@ from typer import Argument, Option
 from brainswitch.cli import suggestions
 from brainswitch.cli.options import AsJson, EventTable, Force, Rate, RecordingPath, Unit
 from brainswitch.cli.output import finish, progress_bar, warn
-from brainswitch.core.errors import BrainswitchError
 
 
 def info(
@@ -31,7 +30,9 @@ def info(
             "samples": recording.samples,
             "duration_s": recording.duration_s,
             "channels": [{"name": name, "sd_uv": sd_uv} for name, sd_uv in channels],
-            "events": [asdict(event) for event in recording.events],
+            "events": [vars(event) for event in recording.events],
+            "started": recording.started and recording.started.isoformat(),
+            "alignment": recording.alignment and asdict(recording.alignment),
             "warnings": recording.warnings,
         },
         [
@@ -54,28 +55,29 @@ def export(
     events: EventTable = None,
     unit: Unit = None,
     rate: Rate = None,
-    subject: Annotated[str, Option(metavar="NAME", help="The subject, for BIDS.")] = "01",
-    task: Annotated[str, Option(metavar="NAME", help="The task, for BIDS.")] = "pedal",
+    subject: Annotated[str | None, Option(metavar="NAME", help="For BIDS and NWB; by default 01.")] = None,
+    task: Annotated[str | None, Option(metavar="NAME", help="For BIDS; by default pedal.")] = None,
+    species: Annotated[str | None, Option(metavar="NAME", help="For NWB: rat, mouse, human, or a Latin name.")] = None,
+    sex: Annotated[str | None, Option("--sex", metavar="SEX", help="For NWB: F, M, O (other) or U (unknown).")] = None,
+    age: Annotated[str | None, Option("--age", metavar="AGE", help="For NWB: as 90d, 12w, 2y or P90D.")] = None,
+    started: Annotated[
+        str | None, Option(metavar="TIME", help="For NWB, if the recording does not say: as 2025-03-04T10:00.")
+    ] = None,
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
     """Write a recording and its events as EDF+, BDF+, NWB or BIDS."""
     from brainswitch.drivers.files import read
     from brainswitch.drivers.files.export import formats
-    from brainswitch.session.stopping import ending_on_signals
+    from brainswitch.drivers.files.export.details import ExportDetails
 
     kind = formats.choose_format(out, stated_format)
     formats.check_output(out, kind, [path, events or path], force=force)
+    details = ExportDetails.from_options(subject, task, species, sex, age, started)
     recording = read(path, events, unit=unit, rate=rate)
     warn(recording.warnings)
-    with progress_bar() as show, ending_on_signals() as ending:  # so that no signal leaves the draft behind
-
-        def progress(stage: str, fraction: float) -> None:
-            if ending.reason:
-                raise BrainswitchError(f"Stopped before the end, so {out} was not written. Run the command again.")
-            show(stage, fraction)
-
-        written = formats.export(recording, out, kind, subject, task, progress)
+    with progress_bar() as progress:
+        written = formats.export(recording, out, kind, details, progress)
     warn(written.warnings)
     steps_uv = dict(zip(recording.channel_names, written.steps_uv, strict=True))
     finish(

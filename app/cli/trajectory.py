@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option, Typer
 
 from brainswitch.cli import suggestions
-from brainswitch.cli.options import AsJson, Channels, Force, RecordingPath, Unit, split_names
+from brainswitch.cli.options import TABLE_SETTINGS, AsJson, Channels, Force, RecordingPath, Unit, split_names
 from brainswitch.cli.output import finish, progress_bar, warn
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 trajectory_app = Typer(no_args_is_help=True, rich_markup_mode=None, help="Decode a path, such as a hand's.")
 
-TARGETS_HELP = "A table with a time column (s) and a column for each target."
+TARGETS_HELP = f"A table with a column for time and for each target, or DeepLabCut's. {TABLE_SETTINGS}."
 TargetTable = Annotated[Path, Option("--targets", metavar="CSV", help=TARGETS_HELP)]
 TargetNames = Annotated[list[str] | None, Option("--target", metavar="NAME", help="Only this column. Repeatable.")]
 PresetName = Annotated[str, Option("--preset", metavar="NAME", help="auto, or paper for the published settings.")]
@@ -46,8 +46,8 @@ def fit(
     check_target(out, force=force, inputs=[path, targets])
     with progress_bar() as progress:
         model = fit_trajectory(
-            read(path, unit=unit),
-            read_targets(targets, target),
+            recording := read(path, unit=unit),
+            read_targets(targets, target, recording),
             method=method,
             preset=preset,
             factors=factors,
@@ -83,8 +83,8 @@ def replay(
     from brainswitch.drivers.files.tables.targets import read_targets
 
     model, recording = load_trajectory_model(model_path), read(path, unit=unit)
+    result = replay_trajectory(model, recording, read_targets(targets, None, recording) if targets else None)
     warn(recording.warnings)
-    result = replay_trajectory(model, recording, read_targets(targets) if targets else None)
     measures = _measures(result)
     finish(
         as_json,
@@ -94,6 +94,7 @@ def replay(
                 name: {"predicted": each.predicted.tolist(), **measures[name]} for name, each in result.targets.items()
             },
             "score_sha256": result.score_sha256,
+            "warnings": recording.warnings,
         },
         [f"{len(result.times_s)} predictions.", *_table(measures)],
         suggestions.report(path, model=model_path, targets=targets, unit=unit),
@@ -118,7 +119,9 @@ def compare(
     from brainswitch.drivers.files import read
     from brainswitch.drivers.files.tables.targets import read_targets
 
-    seen, unseen = (read(training), read_targets(targets, target)), (read(test), read_targets(test_targets, target))
+    pairs = (read(training), targets), (read(test), test_targets)
+    seen, unseen = ((recording, read_targets(table, target, recording)) for recording, table in pairs)
+    warn(seen[0].warnings + unseen[0].warnings)
     results = {}
     with progress_bar() as progress:
         for number, method in enumerate(PUBLISHED):

@@ -51,7 +51,7 @@ def compose(
     shown_path = recording_path if about_model else path
     if isinstance(model, TrajectoryModel):
         recording = read(shown_path) if shown_path else None
-        targets = read_targets(targets_path) if targets_path else None
+        targets = read_targets(targets_path, None, recording) if targets_path else None
         return trajectory_page(path.resolve().name, model, recording, targets)
     if isinstance(model, ImageryModel):
         return imagery_page(path.resolve().name, model, read(shown_path) if shown_path else None)

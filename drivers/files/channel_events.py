@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from brainswitch.core.recording import Event, Floats, Recording
 
 LEVEL = re.compile(r"(?P<channel>.+?)\s*(?P<side>[<>])\s*(?P<level>[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?)")
 CODE_TOLERANCE = 0.25  # a file's scaling may leave a code a little off its whole number
+MOST_CHANGING_FRACTION = 0.1  # of the samples: codes change now and then, and noise changes all the time
+FEW_CHANGES = 20
 MIN_PRESS_S = 0.01
 MIN_RELEASE_S = 0.05
 HYSTERESIS = 0.4  # a press ends this far back from the threshold towards rest
@@ -20,6 +23,18 @@ MIN_SWING_DEVIATIONS = 8  # noise or hum, cut in two, gives halves 3 to 6 median
 
 def names_channel(spec: str | os.PathLike[str]) -> bool:
     return os.fspath(spec).startswith(("trigger:", "pedal:"))
+
+
+def most_code_changes(samples: int) -> int:
+    """A channel that changes more often than this is an analogue signal, even if it holds whole numbers."""
+    return max(FEW_CHANGES, round(MOST_CHANGING_FRACTION * samples))
+
+
+def code_events(pieces: Iterable[tuple[Floats, Floats]], samples: int, rate: float) -> list[Event] | None:
+    """An event at each change to a code other than zero, from pieces of (sample numbers, codes). None if analogue."""
+    most = most_code_changes(samples)
+    onsets = list(islice(((sample, code) for sample, code in _changes(pieces) if code), most + 1))
+    return None if len(onsets) > most else [Event(sample / rate, f"{code:.0f}") for sample, code in onsets]
 
 
 def events_from_channel(spec: str, recording: Recording) -> Recording:
@@ -54,7 +69,7 @@ def _pieces(recording: Recording, channel: str) -> Iterator[tuple[Floats, Floats
         start += len(block)
 
 
-def _changes(pieces: Iterator[tuple[Floats, Floats]]) -> Iterator[tuple[float, float]]:
+def _changes(pieces: Iterable[tuple[Floats, Floats]]) -> Iterator[tuple[float, float]]:
     """The (sample number, new value) of each change. The first value is none."""
     last = None
     for samples, values in pieces:
@@ -65,16 +80,20 @@ def _changes(pieces: Iterator[tuple[Floats, Floats]]) -> Iterator[tuple[float, f
 
 
 def _triggers(recording: Recording, channel: str) -> list[Event]:
+    analogue = InputError(
+        f'"{channel}" in {recording.name} does not hold steady whole-number codes. '
+        f"For an analogue signal, give --events pedal:{channel}."
+    )
+
     def codes() -> Iterator[tuple[Floats, Floats]]:
         for samples, values in _pieces(recording, channel):
             if (abs(values - values.round()) > CODE_TOLERANCE).any():
-                raise InputError(
-                    f'"{channel}" in {recording.name} does not hold whole-number codes. '
-                    f"For an analogue signal, give --events pedal:{channel}."
-                )
+                raise analogue
             yield samples, values.round()
 
-    return [Event(sample / recording.rate, f"{code:.0f}") for sample, code in _changes(codes()) if code]
+    if (events := code_events(codes(), recording.samples, recording.rate)) is None:
+        raise analogue
+    return events
 
 
 def _threshold(recording: Recording, channel: str, stated: re.Match[str] | None) -> tuple[float, float]:

@@ -1,9 +1,10 @@
 """What every reader says about a file that it cannot use."""
 
+import io
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 from brainswitch.core.errors import InputError
@@ -11,6 +12,15 @@ from brainswitch.core.errors import InputError
 
 def damaged(path: Path, cause: str) -> InputError:
     return InputError(f"{path} is damaged: {cause}. Copy or export it again from where it was recorded.")
+
+
+def cut_short(path: Path, missing: str) -> str:
+    """The warning for a file that a crash or a broken copy ended early."""
+    return f"{path.name} is cut short: {missing}."
+
+
+def missing_companion(name: str) -> str:
+    return f"{name} is missing, so its events are too. Copy it beside the recording, or give --events."
 
 
 @contextmanager
@@ -28,8 +38,8 @@ def reading(path: str | os.PathLike[str]) -> Iterator[None]:
 
 @contextmanager
 def library_reading(path: Path) -> Iterator[None]:
-    """Other parsers meet damage with any exception at all: put it down to the file, and silence their warnings."""
-    with reading(path), warnings.catch_warnings(action="ignore"):
+    """Other parsers meet damage with any exception at all: put it down to the file, and silence their remarks."""
+    with reading(path), warnings.catch_warnings(action="ignore"), redirect_stdout(io.StringIO()):
         try:
             yield
         except (InputError, FileNotFoundError, PermissionError):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from brainswitch.core.recording import Event, Floats, Recording
+from brainswitch.core.recording import GAP, Event, Floats, Recording
 from brainswitch.drivers.files.channels import listed
 
 PIECE_VALUES = 1 << 18
@@ -18,7 +18,7 @@ def hold_missing(recording: Recording) -> Recording:
     missing = np.zeros(channels, np.int64)
     before_piece, gap_edges = [], list[int]()
     for start in range(0, recording.samples, piece):
-        block = recording.read(start, min(start + piece, recording.samples))
+        block = recording.read_briefly(start, min(start + piece, recording.samples))
         present = np.isfinite(block)
         before_piece.append(last)
         if present.all():
@@ -43,7 +43,7 @@ def hold_missing(recording: Recording) -> Recording:
         return _held(recording.read(start - into, stop), before)[into:]
 
     gaps = [
-        Event(start / recording.rate, "gap", (stop - start) / recording.rate)
+        Event(start / recording.rate, GAP, (stop - start) / recording.rate)
         for start, stop in zip(gap_edges[::2], [*gap_edges, recording.samples][1::2], strict=True)
     ]
     counts = listed(f"{name} ({count})" for name, count in zip(recording.channel_names, missing, strict=True) if count)

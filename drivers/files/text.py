@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 from pathlib import Path
+from typing import TextIO
 
 from brainswitch.core.errors import InputError
 from brainswitch.drivers.files.errors import reading
@@ -33,7 +34,7 @@ def read_text(path: str | os.PathLike[str], warnings: list[str] | None = None) -
     text = _decode(data)
     if text is None or "\0" in text:
         raise InputError(f"{path} is not plain text, or is damaged. Save it as text or CSV, in UTF-8.")
-    if warnings is not None and (foreign := NOT_WESTERN.search(text)):
+    if warnings is not None and not text.isascii() and (foreign := NOT_WESTERN.search(text)):
         line = len(text[: foreign.end()].splitlines())
         warnings.append(
             f"{path} is not UTF-8 and does not name its code page. It was read as Western (Windows-1252), but line "
@@ -43,11 +44,22 @@ def read_text(path: str | os.PathLike[str], warnings: list[str] | None = None) -
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str | None:
+def open_text(path: Path) -> TextIO:
+    """For a program's long file of numbers, which is read line by line and may be larger than `read_text` allows."""
+    with path.open("rb") as file:
+        encoding = _wide_encoding(file.read(256))
+    return path.open(encoding=encoding or "utf-8-sig", errors="replace")
+
+
+def _wide_encoding(data: bytes) -> str | None:
     encoding = next((name for marks, name in MARKED_ENCODINGS if data.startswith(marks)), None)
     if not encoding and b"\0" in data:  # in UTF-16, the high byte of every digit, separator and line end
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    if not encoding:
+    return encoding
+
+
+def _decode(data: bytes) -> str | None:
+    if not (encoding := _wide_encoding(data)):
         # Byte by byte, since a UTF-8 file may have had a line pasted in from a legacy program.
         return data.decode(errors="surrogateescape")
     try:

@@ -119,7 +119,7 @@ def test_every_python_example_runs(page, code, tmp_path, monkeypatch, capsys, br
         signal = rat.take(75_000)
         reaches = [Event(sample / 250, "reach") for sample in rat.press_samples]
         recording = Recording.from_array(signal, 250, events=reaches)
-        export(recording, tmp_path / "train.edf", "edf", "01", "pedal", lambda *_: None)
+        export(recording, tmp_path / "train.edf", "edf")
         run({"block": signal})
         assert "reach" in capsys.readouterr().out
     elif "brainswitch_bench" in code:

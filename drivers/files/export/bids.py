@@ -17,7 +17,7 @@ ENDINGS = ["eeg.vhdr", "eeg.vmrk", "eeg.eeg", "eeg.json", "channels.tsv", "event
 FORMULA = re.compile(r'[=@"]|[+-](?![\d.]*$)')
 
 
-def check_names(subject: str, task: str) -> None:
+def _check_names(subject: str, task: str) -> None:
     for option, name in [("--subject", subject), ("--task", task)]:
         if not re.fullmatch(r"[A-Za-z0-9]{1,64}", name):
             raise InputError(f'{option} is "{name}". BIDS needs 1 to 64 plain letters and digits, as in rat07.')
@@ -36,6 +36,7 @@ def is_export(folder: Path) -> bool:
 
 
 def write_bids(recording: Recording, folder: Path, subject: str, task: str) -> Written:
+    _check_names(subject, task)
     rate, eeg, stem = recording.rate, folder / f"sub-{subject}" / "eeg", f"sub-{subject}_task-{task}"
     names = [_cell(name) for name in recording.channel_names]
     written = Written(recording.samples, [0.0] * len(names))

@@ -19,6 +19,7 @@ from brainswitch.drivers.files.session.format import CONTROL
 NUMBER_WIDTH = 8
 MAX_CHANNELS = 9998  # four digits, less one for the annotations
 ADVISED_RECORD_BYTES = 61440
+MAX_RECORD_SAMPLES = 50_000  # every size up to one second is tried, which must stay quick at any rate
 FEW_RECORDS = 20_000  # up to this many may be as short as need be; past it, each lasts 0.1 s or more
 STAMP_BYTES = 20  # a sign, 16 characters of seconds, and three of framing
 RESERVED_LABELS = {"status", "trigger", "edf annotations", "bdf annotations"}  # readers take these for events
@@ -87,7 +88,7 @@ def _record_size(recording: Recording, value_bytes: int, warnings: list[str]) ->
             abs(record_s - 1),
         )
 
-    count = min(range(1, max(math.ceil(rate), 1000) + 1), key=faults)
+    count = min(range(1, min(max(math.ceil(rate), 1000), MAX_RECORD_SAMPLES) + 1), key=faults)
     rate_error, _, padding, *_ = faults(count)
     if rate_error:
         drift_ms = rate_error * recording.duration_s * 1000

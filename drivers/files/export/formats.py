@@ -7,13 +7,15 @@ from pathlib import Path
 from brainswitch.core.errors import InputError, suggest
 from brainswitch.core.progress import Progress, silent
 from brainswitch.core.recording import Floats, Recording
-from brainswitch.core.storage import check_target, drafting
+from brainswitch.core.storage import check_target, drafting, split_settings
 from brainswitch.drivers.files.export import bids
+from brainswitch.drivers.files.export.details import DEFAULT_SUBJECT, NO_DETAILS, ExportDetails
 from brainswitch.drivers.files.export.edf import write_edf
 from brainswitch.drivers.files.export.nwb import write_nwb
 from brainswitch.drivers.files.export.written import Written
 
 BY_SUFFIX = {".edf": "edf", ".bdf": "bdf", ".nwb": "nwb", "": "bids"}
+KEPT = {"bids": ("subject", "task"), "nwb": ("subject", "species", "sex", "age", "started")}  # of the details
 
 
 def choose_format(out: Path, stated: str | None) -> str:
@@ -30,7 +32,7 @@ def choose_format(out: Path, stated: str | None) -> str:
 
 
 def check_output(out: Path, kind: str, inputs: Iterable[Path], *, force: bool) -> None:
-    for source in inputs:
+    for source, _ in map(split_settings, inputs):
         if out.exists() and source.exists() and any(map(out.samefile, [source, *source.resolve().parents])):
             raise InputError(f"{out} is, or holds, the input {source}. Choose another name.")
     if kind != "bids" or not out.exists():
@@ -43,11 +45,12 @@ def check_output(out: Path, kind: str, inputs: Iterable[Path], *, force: bool) -
         raise InputError(f"{out} already exists. Choose another name, or add --force to replace it.")
 
 
-def export(recording: Recording, out: Path, kind: str, subject: str, task: str, progress: Progress = silent) -> Written:
+def export(
+    recording: Recording, out: Path, kind: str, details: ExportDetails = NO_DETAILS, progress: Progress = silent
+) -> Written:
     """Write `out` whole or not at all. `check_output` says first whether it may be written."""
     if not recording.samples:
         raise InputError(f"{recording.name} has no samples, so there is nothing to export. Give another recording.")
-    bids.check_names(subject, task)
 
     def read(start: int, stop: int) -> Floats:
         progress("Exporting", start / recording.samples)
@@ -56,7 +59,13 @@ def export(recording: Recording, out: Path, kind: str, subject: str, task: str, 
     watched = replace(recording, read=read)
     with drafting(out) as draft:
         if kind == "bids":
-            return bids.write_bids(watched, draft, subject, task)
-        if kind == "nwb":
-            return write_nwb(watched, draft)
-        return write_edf(watched, draft, value_bytes=2 if kind == "edf" else 3)
+            written = bids.write_bids(watched, draft, details.subject or DEFAULT_SUBJECT, details.task or "pedal")
+        elif kind == "nwb":
+            written = write_nwb(watched, draft, details)
+        else:
+            written = write_edf(watched, draft, value_bytes=2 if kind == "edf" else 3)
+    if unused := [f"--{name}" for name, value in vars(details).items() if value and name not in KEPT.get(kind, ())]:
+        written.warnings.append(
+            f"{', '.join(unused)} had no effect, because the {kind.upper()} export does not store that."
+        )
+    return written

@@ -1,7 +1,7 @@
 """NWB: one ElectricalSeries, and a table of events."""
 
 import re
-from datetime import UTC, datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from uuid import uuid4
 
@@ -9,19 +9,31 @@ import numpy as np
 
 from brainswitch.core.extras import require
 from brainswitch.core.recording import Recording
+from brainswitch.drivers.files.export.details import DEFAULT_SUBJECT, ExportDetails
 from brainswitch.drivers.files.export.written import Written, float32_blocks
 
-UNKNOWN_START = datetime(1970, 1, 1, tzinfo=UTC)  # NWB demands a date, and a Recording has none
 
-
-def write_nwb(recording: Recording, path: Path) -> Written:
+def write_nwb(recording: Recording, path: Path, details: ExportDetails) -> Written:
     pynwb = require("pynwb", "formats", "Writing NWB")
-    nwb = pynwb.NWBFile(f"Exported by brainswitch from {Path(recording.name).name!a}", str(uuid4()), UNKNOWN_START)
+    channels = len(recording.channel_names)
+    written, start = Written(recording.samples, [0.0] * channels), 0
+    description = f"Exported by brainswitch from {Path(recording.name).name!a}"
+    started = details.started or recording.started or _estimated_start(recording, written.warnings)
+    nwb = pynwb.NWBFile(description, str(uuid4()), started if started.tzinfo else started.astimezone())
+    nwb.subject = pynwb.file.Subject(
+        subject_id=_text(details.subject or DEFAULT_SUBJECT),
+        species=details.species,
+        sex=details.sex or "U",
+        age=details.age,
+    )
+    if missing := [f"--{name}" for name in ("subject", "species", "sex", "age") if not getattr(details, name)]:
+        written.warnings.append(
+            f"nwbinspector and the DANDI archive want the subject's details: add {', '.join(missing)}."
+        )
     group = nwb.create_electrode_group("electrodes", "All channels", "unknown", nwb.create_device(name="amplifier"))
     nwb.add_electrode_column(name="channel_name", description="The channel's name")
     for name in recording.channel_names:
         nwb.add_electrode(group=group, location="unknown", channel_name=_text(name))
-    channels = len(recording.channel_names)
     electrodes = nwb.create_electrode_table_region(list(range(channels)), "All channels")
     data = pynwb.H5DataIO(shape=(recording.samples, channels), dtype=np.dtype("<f4"))
     nwb.add_acquisition(
@@ -39,7 +51,6 @@ def write_nwb(recording: Recording, path: Path) -> Written:
         vectors = [pynwb.core.VectorData(name=name, description=about, data=cells) for name, about, cells in columns]
         nwb.add_time_intervals(pynwb.epoch.TimeIntervals(name="events", description="All events", columns=vectors))
 
-    written, start = Written(recording.samples, [0.0] * channels), 0
     try:
         with pynwb.NWBHDF5IO(path, "w") as file:
             file.write(nwb)
@@ -51,6 +62,18 @@ def write_nwb(recording: Recording, path: Path) -> Written:
             raise
         raise OSError(int(number[1]), str(error)) from error
     return written
+
+
+def _estimated_start(recording: Recording, warnings: list[str]) -> datetime:
+    """NWB demands a date. A file that nobody has copied or edited was last written when its recording ended."""
+    source = Path(recording.name)
+    ended = datetime.fromtimestamp(source.stat().st_mtime) if source.exists() else datetime.now()
+    started = (min(ended, datetime.now()) - timedelta(seconds=recording.duration_s)).replace(microsecond=0)
+    warnings.append(
+        f"{recording.name} does not say when it started, so the export is dated {started}, from when the file was "
+        "last changed. To state the true time, add --started."
+    )
+    return started
 
 
 def _text(text: str) -> str:

@@ -5,20 +5,24 @@ neo 0.14 misreads a gain that has both a fraction and a unit, such as 0.1muV, so
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from brainswitch.core.recording import BLOCK_VALUES, Event, Floats, Recording
-from brainswitch.drivers.files.channels import amplitude_warnings, unique_names, uv_per_unit
-from brainswitch.drivers.files.errors import damaged, reading
+from brainswitch.drivers.files.channels import amplitude_warnings, unique_names, unused_unit, uv_per_unit
+from brainswitch.drivers.files.errors import cut_short, damaged
+from brainswitch.drivers.files.events import join
 from brainswitch.drivers.files.formats.edf_header import decode
+from brainswitch.drivers.files.formats.flat_file import FlatFile
 
 VALUE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 EVENT_STATES = {"StimulusCode": "", "TargetCode": "TargetCode "}  # and what their labels start with
+RUNNING = "Running"  # a state that is 0 while the system is suspended
 QUANTITY = re.compile(r"([+-]?[\d.]+(?:[eE][+-]?\d+)?)(.*)")
 STATE = re.compile(r"^(\w+) (\d+) \d+ (\d+) (\d+)\s*$", re.MULTILINE)  # name, bits, value, byte, bit
 BRACKETS = {"{": "}", "[": "]"}
@@ -34,48 +38,51 @@ class Header:
     offsets: Floats
     uv_per_count: Floats
     states: dict[str, tuple[int, int]]  # first bit, and how many
+    started: datetime | None
 
 
-def read_bci2000(path: Path, _stated_uv_per_unit: float | None) -> Recording:
+def read_bci2000(path: Path, stated_uv_per_unit: float | None) -> Recording:
     try:
         header = _header(path)
     except KeyError as error:
         raise damaged(path, f"its header has no valid {error.args[0]}") from error
     except (ValueError, OverflowError) as error:
         raise damaged(path, f"its header cannot be read ({error})") from error
-    samples, spare_bytes = divmod(path.stat().st_size - header.size_bytes, header.sample.itemsize)
-    if samples < 1:
+    file = FlatFile.open(path, header.sample, header.size_bytes)
+    if not file.rows:
         raise damaged(path, "it holds no samples")
-    warnings = [f"The file ends in mid-sample: left out its last {spare_bytes} bytes."] if spare_bytes else []
-    absolute = path.absolute()
-
-    def stored(start: int, stop: int) -> NDArray[Any]:
-        wanted = range(samples)[start:stop]
-        position = header.size_bytes + wanted.start * header.sample.itemsize
-        with reading(path):
-            rows = np.fromfile(absolute, header.sample, len(wanted), offset=position)
-        if len(rows) < len(wanted):
-            raise damaged(path, "it shrank while it was being read")
-        return rows
+    warnings = [cut_short(path, f"left out {file.spare_bytes} bytes in mid-sample")] if file.spare_bytes else []
 
     def read(start: int, stop: int) -> Floats:
-        microvolts: Floats = (stored(start, stop)["signal"] - header.offsets) * header.uv_per_count
+        microvolts: Floats = (file.read(start, stop)["signal"] - header.offsets) * header.uv_per_count
         return microvolts
 
-    events, piece = [], max(1, BLOCK_VALUES // header.sample.itemsize)
-    for state in EVENT_STATES.keys() & header.states.keys():
-        (first_bit, bits), before = header.states[state], 0
-        for start in range(0, samples, piece):
-            vectors = np.unpackbits(stored(start, start + piece)["states"], axis=1, bitorder="little")
-            codes = vectors[:, first_bit : first_bit + bits] @ (1 << np.arange(bits))
-            onsets = np.flatnonzero((np.diff(codes, prepend=before) != 0) & (codes != 0))
-            events += [Event((start + int(i)) / header.rate_hz, f"{EVENT_STATES[state]}{codes[i]}") for i in onsets]
-            before = codes[-1]
-
+    events = [
+        Event(sample / header.rate_hz, f"{prefix}{code}")
+        for state, prefix in EVENT_STATES.items()
+        for sample, code in _onsets(file, header, state)
+    ]
+    events += [join(sample / header.rate_hz) for sample, _ in _onsets(file, header, RUNNING)[1:]]
     names = unique_names(header.names, warnings)
-    recording = Recording(header.rate_hz, names, samples, read, events, str(path), warnings)
+    warnings += unused_unit(stated_uv_per_unit)
+    recording = Recording(header.rate_hz, names, file.rows, read, events, str(path), warnings, started=header.started)
     warnings += amplitude_warnings(recording)
     return recording
+
+
+def _onsets(file: FlatFile, header: Header, state: str) -> list[tuple[int, int]]:
+    """The (sample, code) of each change of a state to a code other than zero."""
+    if state not in header.states:
+        return []
+    onsets, piece = [], max(1, BLOCK_VALUES // header.sample.itemsize)
+    (first_bit, bits), before = header.states[state], 0
+    for start in range(0, file.rows, piece):
+        vectors = np.unpackbits(file.read(start, start + piece)["states"], axis=1, bitorder="little")
+        codes = vectors[:, first_bit : first_bit + bits] @ (1 << np.arange(bits))
+        changes = np.flatnonzero((np.diff(codes, prepend=before) != 0) & (codes != 0))
+        onsets += [(start + int(i), int(codes[i])) for i in changes]
+        before = codes[-1]
+    return onsets
 
 
 def _header(path: Path) -> Header:
@@ -102,8 +109,16 @@ def _header(path: Path) -> Header:
     names += [str(number) for number in range(len(names) + 1, channels + 1)]
     value_type = VALUE_TYPES[fields.get("DataFormat", "int16")]
     sample = np.dtype([("signal", value_type, (channels,)), ("states", "u1", (state_bytes,))])
+    started = _started(_text("".join(parameters.get("StorageTime", [])[:1])))
     rate_hz = rate * HZ_PER_UNIT[rate_unit]
-    return Header(size_bytes, sample, rate_hz, names, np.array(offsets), np.array(uv_per_count), states)
+    return Header(size_bytes, sample, rate_hz, names, np.array(offsets), np.array(uv_per_count), states, started)
+
+
+def _started(storage_time: str) -> datetime | None:
+    for layout in ("%Y-%m-%dT%H:%M:%S", "%a %b %d %H:%M:%S %Y"):
+        with suppress(ValueError):
+            return datetime.strptime(storage_time, layout)
+    return None
 
 
 def _list(words: list[str]) -> list[str]:

@@ -7,21 +7,24 @@ to edfio and MNE.
 
 import math
 import mmap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from brainswitch.core.recording import Event, Floats, Recording
+from brainswitch.drivers.files.channel_events import code_events
 from brainswitch.drivers.files.channels import amplitude_warnings, listed, unique_names, unit_scales
 from brainswitch.drivers.files.errors import damaged, reading
+from brainswitch.drivers.files.events import join
 from brainswitch.drivers.files.formats.edf_annotations import read_annotations
 from brainswitch.drivers.files.formats.edf_header import Header, Signal, read_header
-from brainswitch.drivers.files.formats.time_axis import check_gaps, common_rate, gap_events
+from brainswitch.drivers.files.formats.time_axis import check_gaps, check_rate, common_rate, gap_events, pauses
 
 PIECE_VALUES = 1 << 17  # the index of a piece stays in cache
 TRIGGER_MASK = 0xFFFF  # the upper bits of Status report the amplifier's own state
+NEW_EPOCH = 1 << 16  # BioSemi sets this bit of Status when saving resumes after a pause
 STAMP_ROUNDING_S = 0.001
 
 
@@ -36,11 +39,11 @@ class Samples:
     def digital(self, signals: Sequence[Signal], start: int, stop: int) -> NDArray[np.int32]:
         """Samples x signals. Keep to about `piece` samples a call."""
         header = self._header
-        samples = np.arange(start, stop)
-        records = np.searchsorted(self._record_starts, samples, side="right") - 1
-        within = np.minimum(samples - self._record_starts[records], self._per_record - 1)[:, None]
+        records, within = self._places(np.array([start, stop - 1]))
+        is_paused = records[0] == records[1] and within[0] == within[1]  # so the whole piece has one value
+        records, within = self._places(np.arange(start, start + 1 if is_paused else stop))
         if any(signal.per_record != self._per_record for signal in signals):
-            within = within * [signal.per_record for signal in signals] // self._per_record
+            within = within * np.array([signal.per_record for signal in signals], np.int64) // self._per_record
         index = records[:, None] * header.record_values + within + [signal.offset for signal in signals]
 
         # A fresh map for each piece, so that pages already read do not pile up in the process.
@@ -52,7 +55,12 @@ class Samples:
         spare, values = 4 - header.value_bytes, header.records * header.record_values
         words = np.ndarray(values, "<i4", mapped, header.position(0) - spare, (header.value_bytes,))
         digital: NDArray[np.int32] = words[index] >> 8 * spare
-        return digital
+        return np.broadcast_to(digital, (stop - start, len(signals)))
+
+    def _places(self, samples: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The record of each sample, and its place in that record, as a column."""
+        records = np.searchsorted(self._record_starts, samples, side="right") - 1
+        return records, np.minimum(samples - self._record_starts[records], self._per_record - 1)[:, None]
 
 
 def read_edf(path: Path, stated_uv_per_unit: float | None) -> Recording:
@@ -62,13 +70,15 @@ def read_edf(path: Path, stated_uv_per_unit: float | None) -> Recording:
     names = unique_names([signal.label for signal in signals], warnings)
     per_record = max(signal.per_record for signal in signals)
     rate = common_rate(names, (signal.per_record / header.record_s for signal in signals), warnings)
+    check_rate(path, rate)
 
     events, starts_s = read_annotations(header, warnings)
     record_starts = _record_starts(header, starts_s, per_record, warnings)
     samples = Samples(header, per_record, record_starts)
     if header.value_bytes == 3 or not events:  # EDF+ exports repeat their triggers as annotations
-        events += _triggers(header, record_starts, per_record)
-    events += gap_events(record_starts, record_starts + per_record, rate, warnings)
+        events += _status_events(header, record_starts / rate, warnings)
+    record_ends = record_starts + per_record
+    events += gap_events(record_starts, record_ends, rate, warnings)
 
     scales = unit_scales(names, [signal.unit for signal in signals], stated_uv_per_unit, warnings)
     physical_uv = np.array([signal.physical for signal in signals]) * np.array(scales)[:, None]
@@ -85,7 +95,10 @@ def read_edf(path: Path, stated_uv_per_unit: float | None) -> Recording:
             rows += offset_uv
         return microvolts
 
-    recording = Recording(rate, names, samples.count, read, events, str(path), warnings, np.sort(physical_uv))
+    range_uv, paused = np.sort(physical_uv), pauses(record_starts, record_ends)
+    recording = Recording(
+        rate, names, samples.count, read, events, str(path), warnings, range_uv, header.started, paused
+    )
     warnings += amplitude_warnings(recording)
     return recording
 
@@ -136,16 +149,26 @@ def _record_starts(
     return numbers * per_record + filled
 
 
-def _triggers(header: Header, record_starts: NDArray[np.int64], per_record: int) -> list[Event]:
+def _status_events(header: Header, record_starts_s: Floats, warnings: list[str]) -> Iterator[Event]:
     """An event, labelled with the code, wherever Status changes to a code other than zero."""
-    events = []
     for status in (signal for signal in header.signals if signal.is_status):
         # At Status's own rate, so that no short pulse falls between the samples of a slower signal.
-        samples = Samples(header, status.per_record, record_starts * status.per_record // per_record)
         rate = status.per_record / header.record_s
-        for start in range(1, samples.count, samples.piece):
-            stop = min(start + samples.piece, samples.count)
-            codes = samples.digital([status], start - 1, stop)[:, 0] & TRIGGER_MASK
-            onsets = np.flatnonzero((codes[1:] != codes[:-1]) & (codes[1:] != 0))
-            events += [Event((start + int(i)) / rate, str(codes[i + 1])) for i in onsets]
-    return events
+        first_samples = np.floor(record_starts_s * rate + 1e-6)
+        count = header.records * status.per_record
+        if (triggers := code_events(_status_bits(header, status, first_samples, TRIGGER_MASK), count, rate)) is None:
+            warnings.append("Status changes too often to hold trigger codes, so it gives no events.")
+            continue
+        yield from triggers
+        if header.value_bytes == 3:
+            epochs = code_events(_status_bits(header, status, first_samples, NEW_EPOCH), count, rate)
+            yield from (join(epoch.onset_s) for epoch in epochs or [])
+
+
+def _status_bits(header: Header, status: Signal, first_samples: Floats, mask: int) -> Iterator[tuple[Floats, Floats]]:
+    """Pieces of (sample numbers, masked values). Only stored samples are visited, and not the pauses between."""
+    stored = Samples(header, status.per_record, np.arange(header.records) * status.per_record)
+    for start in range(0, stored.count, stored.piece):
+        stop = min(start + stored.piece, stored.count)
+        records, within = np.divmod(np.arange(start, stop), status.per_record)
+        yield first_samples[records] + within, (stored.digital([status], start, stop)[:, 0] & mask).astype(np.float64)

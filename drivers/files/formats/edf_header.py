@@ -1,7 +1,9 @@
 """The header of EDF (Kemp et al. 1992), EDF+ (Kemp and Olivan 2003) and BDF, their 24-bit variant."""
 
 import math
+import re
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from brainswitch.core.errors import InputError
@@ -48,6 +50,7 @@ class Header:
     record_values: int
     records: int  # whole ones in the file, whatever the header says
     signals: list[Signal]
+    started: datetime | None
 
     def position(self, record: int, offset: int = 0) -> int:
         """Where a value starts in the file, in bytes."""
@@ -88,7 +91,20 @@ def read_header(path: Path, warnings: list[str]) -> Header:
         raise damaged(path, "it ends before its first whole record")
     warnings += _length_warnings(_number(decode(fixed[236:244])), records, spare_bytes, record_s)
     discontinuous = fixed[192:197] in (b"EDF+D", b"BDF+D")
-    return Header(path.absolute(), value_bytes, discontinuous, record_s, record_values, records, signals)
+    return Header(
+        path.absolute(), value_bytes, discontinuous, record_s, record_values, records, signals, _started(fixed)
+    )
+
+
+def _started(fixed: bytes) -> datetime | None:
+    """None where the date is withheld, which EDF+ does with "Startdate X" and the first day of 1985."""
+    try:
+        day, month, year, *time = map(int, re.findall(rb"\d+", fixed[168:176]) + re.findall(rb"\d+", fixed[176:184]))
+        hour, minute, second = time
+        started = datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
+    except (ValueError, OverflowError):
+        return None
+    return None if (started.year, month, day) == (1985, 1, 1) or fixed[88:100] == b"Startdate X " else started
 
 
 def decode(field: bytes) -> str:

@@ -1,52 +1,155 @@
 """Recordings that MNE reads."""
 
-from collections.abc import Iterator, Sequence
+import re
+from bisect import bisect_left
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 
+from brainswitch.core.errors import InputError
 from brainswitch.core.extras import require
-from brainswitch.core.recording import Event, Floats, Recording
-from brainswitch.drivers.files.channels import amplitude_warnings
-from brainswitch.drivers.files.errors import damaged, library_reading
+from brainswitch.core.recording import BLOCK_VALUES, Event, Floats, Recording
+from brainswitch.drivers.files.channel_events import code_events
+from brainswitch.drivers.files.channels import amplitude_warnings, listed, unit_scales
+from brainswitch.drivers.files.errors import cut_short, damaged, library_reading
+
+SIGNAL_KINDS = {"eeg", "ecog", "seeg", "dbs", "emg", "eog", "ecg", "bio", "resp", "misc"}
+# MNE's warnings that something was left out or changed, and how we say the same.
+LOSSES = {
+    r"Omitted (\d+) annotation": "Left out {} events, which lie outside the signal.",
+    r"(\d+) events have an onset that is NaN": "Left out {} events that have no time.",
+    r"Channel names are not unique, found duplicates for: \{(.*?)\}": "Numbered these repeated channel names: {}.",
+    r"Invalid tag with only|FIF tag directory missing": "The file is cut short, so its end may be missing.",
+    r"Split raw file detected but next file (.*?) does not": "The recording goes on in {}, which is missing.",
+}
 
 
 @contextmanager
-def quiet_mne(path: Path) -> Iterator[ModuleType]:
-    """MNE, with nothing printed, and whatever it raises put down to the file."""
+def quiet_mne(path: Path, warnings: list[str] | None = None) -> Iterator[ModuleType]:
+    """MNE, with nothing printed, and whatever it raises put down to the file. What it drops is added to `warnings`."""
     mne = require("mne", "formats", f"Reading {path}")
-    with library_reading(path), mne.use_log_level("error"):
+    with library_reading(path), catch_warnings(record=True, action="always") as caught, mne.use_log_level("warning"):
         yield mne
+    if warnings is not None:
+        remarks = "\n".join(str(each.message) for each in caught or [])
+        warnings += [
+            ours.format(*match.groups()) for said, ours in LOSSES.items() if (match := re.search(said, remarks))
+        ]
 
 
-def from_raw(path: Path, raw: Any, uv_per_value: Sequence[float], warnings: list[str]) -> Recording:
-    samples, scales = int(raw.n_times), np.array(uv_per_value)
-    if not samples:
+def read_with_mne(path: Path, stated_uv_per_unit: float | None) -> Recording:
+    """FIF, and the formats that need nothing of ours."""
+    warnings: list[str] = []
+    is_fif = ".fif" in [suffix.lower() for suffix in path.suffixes[-2:]]
+    with quiet_mne(path, warnings) as mne:
+        raw = mne.io.read_raw_fif(path, on_split_missing="warn") if is_fif else mne.io.read_raw(path)
+    picks = signal_channels(path, raw, warnings)
+    names = [raw.ch_names[index] for index in picks]
+    if is_fif and stated_uv_per_unit:  # FIF always claims volts, whatever a script put into it
+        scales = [stated_uv_per_unit] * len(picks)
+    else:
+        volts = mne.io.constants.FIFF.FIFF_UNIT_V
+        units = ["V" if raw.info["chs"][index]["unit"] == volts else "" for index in picks]
+        scales = unit_scales(names, units, stated_uv_per_unit, warnings)
+    recording = from_raw(path, raw, dict(zip(picks, scales, strict=True)), warnings)
+    if is_fif and recording.started:  # alone among these formats, FIF does keep its time in UTC
+        return replace(recording, started=(raw.info["meas_date"] + timedelta(seconds=raw.first_time)).astimezone())
+    return recording
+
+
+def signal_channels(path: Path, raw: Any, warnings: list[str]) -> list[int]:
+    kinds = raw.get_channel_types()
+    if others := [name for name, kind in zip(raw.ch_names, kinds, strict=True) if kind not in {*SIGNAL_KINDS, "stim"}]:
+        warnings.append(f"Left out channels that hold no voltage: {listed(others)}.")
+    if SIGNAL_KINDS.isdisjoint(kinds):
+        raise InputError(f"{path} has no channel that holds a voltage. Give a recording of EEG, ECoG or the like.")
+    return [index for index, kind in enumerate(kinds) if kind in SIGNAL_KINDS]
+
+
+def from_raw(
+    path: Path, raw: Any, uv_per_value: Mapping[int, float], warnings: list[str], samples: int | None = None
+) -> Recording:
+    """`uv_per_value` has the channels to keep, by index. `samples` is for a caller that knows better than MNE."""
+    picks, scales = list(uv_per_value), np.array(list(uv_per_value.values()))
+    rate = float(f"{raw.info['sfreq']:.9g}")
+    count = _readable_samples(path, raw, rate, warnings) if samples is None else samples
+    if not count:
         raise damaged(path, "it holds no samples")
 
     def read(start: int, stop: int) -> Floats:
-        wanted = range(samples)[start:stop]
+        wanted = range(count)[start:stop]
         if not wanted:
             return np.empty((0, len(scales)))
         with quiet_mne(path):
-            values = raw.get_data(start=wanted.start, stop=wanted.stop)
+            values = raw.get_data(picks, start=wanted.start, stop=wanted.stop)
         microvolts: Floats = np.multiply(values.T, scales, order="C")
         return microvolts
 
+    # MNE counts from when the amplifier started, which may be before the first sample that was kept.
+    marks, first_s = raw.annotations, float(raw.first_time)
     events = [
-        Event(float(mark["onset"]), str(mark["description"]), float(np.nan_to_num(mark["duration"])))
-        for mark in raw.annotations
+        Event(round(onset_s - first_s, 9) if first_s else onset_s, str(text), duration_s)
+        for onset_s, text, duration_s in zip(
+            marks.onset.tolist(), marks.description, np.nan_to_num(marks.duration).tolist(), strict=True
+        )
     ]
-    rate = float(f"{raw.info['sfreq']:.9g}")
-    recording = Recording(rate, list(raw.ch_names), samples, read, events, str(path), warnings)
+    events += _triggers(path, raw, count, rate, warnings)
+    started = raw.info["meas_date"] and raw.info["meas_date"].replace(tzinfo=None)  # MNE calls the lab's time UTC
+    names = [raw.ch_names[index] for index in picks]
+    recording = Recording(rate, names, count, read, events, str(path), warnings, started=started)
     warnings += amplitude_warnings(recording)
     return recording
 
 
-def header_beside(path: Path, suffix: str) -> Path | None:
-    """`path` itself, or the file of the same name that ends in `suffix`, in any letter case."""
-    files = [path, *sorted(path.parent.iterdir())] if path.suffix.lower() != suffix else [path]
-    return next((file for file in files if file.stem == path.stem and file.suffix.lower() == suffix), None)
+def _readable_samples(path: Path, raw: Any, rate: float, warnings: list[str]) -> int:
+    """MNE believes the header about the length, and fails only when asked for a sample that is not there."""
+
+    def is_missing(sample: int) -> bool:
+        try:
+            with quiet_mne(path):
+                raw.get_data(start=sample, stop=sample + 1)
+        except InputError:
+            return True
+        return False
+
+    promised = int(raw.n_times)
+    if not promised or not is_missing(promised - 1):
+        return promised
+    samples = bisect_left(range(promised), True, key=is_missing)
+    file = Path(raw.filenames[-1])
+    warnings.append(
+        cut_short(file, f"read {samples} samples, and at least {(promised - samples) / rate:g} s are missing")
+    )
+    return samples
+
+
+def _triggers(path: Path, raw: Any, samples: int, rate: float, warnings: list[str]) -> list[Event]:
+    """The codes of the trigger channels, each after its channel's name if there are several."""
+
+    def codes(index: int) -> Iterator[tuple[Floats, Floats]]:
+        step = max(1, BLOCK_VALUES // len(raw.ch_names))
+        for start in range(0, samples, step):
+            with quiet_mne(path):
+                (values,) = raw.get_data([index], start=start, stop=min(start + step, samples))
+            yield start + np.arange(len(values), dtype=np.float64), np.nan_to_num(values)
+
+    events, indices = [], [index for index, kind in enumerate(raw.get_channel_types()) if kind == "stim"]
+    for index in indices:
+        name = raw.ch_names[index]
+        if (found := code_events(codes(index), samples, rate)) is None:
+            warnings.append(f'Left out the trigger channel "{name}", which holds an analogue signal and not codes.')
+        events += [replace(event, label=f"{name} {event.label}") if indices[1:] else event for event in found or []]
+    return events
+
+
+def header_beside(path: Path, *suffixes: str) -> Path | None:
+    """`path` itself, or the file of the same name that ends in one of `suffixes`, in any letter case."""
+    files = [path] if path.suffix.lower() in suffixes else sorted(path.parent.iterdir())
+    return next((file for file in files if file.stem == path.stem and file.suffix.lower() in suffixes), None)

@@ -1,9 +1,7 @@
-"""Neurodata Without Borders 2: one ElectricalSeries, with the tables of intervals as events."""
+"""Neurodata Without Borders 2: one ElectricalSeries, and the events beside it."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from itertools import pairwise
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +10,16 @@ import numpy as np
 from brainswitch.core.errors import InputError
 from brainswitch.core.extras import require
 from brainswitch.core.recording import Event, Floats, Recording, numbered_channels
-from brainswitch.drivers.files.channels import listed
+from brainswitch.drivers.files.channels import check_channel_count, listed
 from brainswitch.drivers.files.errors import damaged, library_reading
+from brainswitch.drivers.files.formats.nwb_events import cell_text, nwb_events
 from brainswitch.drivers.files.formats.streams import Stream, Stretch, assemble
 
 NAME_COLUMNS = ("label", "channel_name", "name")
 GAP_PERIODS = 1.5
+# NWB makes every ElectricalSeries claim volts. No amplifier's step is above a millivolt, so a larger conversion
+# means that the writer left the default of 1, or converted to another unit.
+LARGEST_LIKELY_CONVERSION = 1.001e-3
 
 
 def read_nwb(path: Path, stated_uv_per_unit: float | None) -> Recording:
@@ -28,24 +30,45 @@ def read_nwb(path: Path, stated_uv_per_unit: float | None) -> Recording:
         nwb = file.read()
         series = _series(pynwb, nwb, path, warnings)
         samples, channels = (*series.data.shape, 1)[:2]
+        if is_transposed := _is_transposed(series):
+            samples, channels = channels, samples
+            warnings.append(f"{series.name} is stored transposed, as {channels} channels by time, and was read so.")
+        check_channel_count(path, channels)
         gains = series.conversion * (1.0 if series.channel_conversion is None else series.channel_conversion[:])
         offset, holder, dataset = series.offset, Path(series.data.file.filename).absolute(), series.data.name
-        names, units = _names(series, channels), [series.unit] * channels
-        events = [event for table in nwb.intervals.values() for event in _events(table)]
+        is_unit_in_doubt = stated_uv_per_unit and np.max(np.abs(gains)) > LARGEST_LIKELY_CONVERSION
+        names, units = _names(series, channels), ["" if is_unit_in_doubt else series.unit] * channels
+        events = nwb_events(pynwb, nwb, warnings)
         if series.timestamps is None:
-            rate, parts = float(series.rate), [(float(series.starting_time), 0, samples)]
+            first_s = float(series.starting_time)
+            rate, firsts, starts_s = float(series.rate), [0], [first_s]
         else:
-            rate, parts, events = _on_a_grid(series.timestamps[:], samples, events, path)
+            rate, firsts, starts_s, events = _on_a_grid(series.timestamps[:], samples, events, path)
+            first_s = float(series.timestamps[0])
+        started = _started(nwb.timestamps_reference_time, first_s)
 
-    def read(skipped: int, start: int, stop: int) -> Floats:
+    def read(start: int, stop: int) -> Floats:
         # Opened each time: an open file would stay locked against the lab's other programs.
         with library_reading(path), h5py.File(holder, "r") as file:
-            stored = file[dataset][skipped + start : skipped + stop]
+            stored = file[dataset][:, start:stop].T if is_transposed else file[dataset][start:stop]
             values: Floats = stored.reshape(-1, channels).astype(np.float64) * gains + offset
         return values
 
-    runs = [Stretch(start_s, end - first, partial(read, first)) for start_s, first, end in parts]
-    return assemble(path, [Stream(names, units, rate, runs)], events, stated_uv_per_unit, warnings)
+    stream = Stream(names, units, rate, Stretch(0.0, samples, read).split(firsts, starts_s))
+    return assemble(path, [stream], events, stated_uv_per_unit, warnings, started)
+
+
+def _is_transposed(series: Any) -> bool:
+    """NWB puts time first. The count of electrodes shows when a writer did not, or failing that the shape does."""
+    if len(series.data.shape) < 2:
+        return False
+    (rows, columns), electrodes = series.data.shape, len(series.electrodes.data)
+    return bool(columns != electrodes and (rows == electrodes or rows < columns))
+
+
+def _started(reference: datetime, first_s: float) -> datetime | None:
+    """Writers put 1970 or 1900 for a date that they do not know."""
+    return reference + timedelta(seconds=first_s) if reference.year > 1970 and abs(first_s) < 1e8 else None
 
 
 def _series(pynwb: Any, nwb: Any, path: Path, warnings: list[str]) -> Any:
@@ -70,34 +93,20 @@ def _names(series: Any, channels: int) -> list[str]:
     if len(rows) != channels:
         return numbered_channels(channels)
     names = next((table[column] for column in NAME_COLUMNS if column in table.colnames), table.id)[:]
-    return [_text(names[row]) for row in rows]
-
-
-def _events(table: Any) -> Iterator[Event]:
-    """A row without a label takes its first tag, or else the name of its table."""
-    for row, (start_s, stop_s) in enumerate(zip(table["start_time"][:], table["stop_time"][:], strict=True)):
-        label, tag, detail = (_text(table[c][row]) if c in table.colnames else "" for c in ("label", "tags", "detail"))
-        duration_s = round(float(stop_s - start_s), 9) if stop_s > start_s else 0.0
-        yield Event(float(start_s), label or tag or table.name, duration_s, detail)
-
-
-def _text(cell: Any) -> str:
-    if np.ndim(cell):
-        return _text(cell[0]) if len(cell) else ""
-    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+    return [cell_text(names[row]) for row in rows]
 
 
 def _on_a_grid(
     stamps_s: Floats, samples: int, events: list[Event], path: Path
-) -> tuple[float, list[tuple[float, int, int]], list[Event]]:
-    """The mean rate, each unbroken part's (start_s, first, end), and the events moved along with their samples."""
+) -> tuple[float, list[int], list[float], list[Event]]:
+    """The mean rate, each unbroken part's first sample and start, and the events moved with their samples."""
     steps_s = np.diff(stamps_s.astype(np.float64))
     if len(stamps_s) != samples or samples < 2 or not (np.isfinite(steps_s) & (steps_s > 0)).all():
         raise damaged(path, "its timestamps do not rise, one for each sample")
     is_gap = steps_s > GAP_PERIODS * np.median(steps_s)
     rate = float(f"{1 / steps_s[~is_gap].mean():.9g}")
     grid_s = np.append(0, np.where(is_gap, np.rint(steps_s * rate), 1).cumsum()) / rate
-    bounds = [0, *(np.flatnonzero(is_gap) + 1).tolist(), samples]
+    firsts = [0, *(np.flatnonzero(is_gap) + 1).tolist()]
     lags_s = np.interp([event.onset_s for event in events], stamps_s, stamps_s - grid_s)
     moved = [replace(event, onset_s=event.onset_s - float(lag)) for event, lag in zip(events, lags_s, strict=True)]
-    return rate, [(float(grid_s[first]), first, end) for first, end in pairwise(bounds)], moved
+    return rate, firsts, grid_s[firsts].tolist(), moved

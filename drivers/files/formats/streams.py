@@ -1,8 +1,11 @@
 """Put groups of channels, each with its own rate and pauses, on the one time axis of a Recording."""
 
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -12,7 +15,8 @@ from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Floats, Recording
 from brainswitch.drivers.files.channels import amplitude_warnings, listed, unique_names, unit_scales
 from brainswitch.drivers.files.errors import damaged
-from brainswitch.drivers.files.formats.time_axis import check_gaps, common_rate, gap_events
+from brainswitch.drivers.files.formats.counters import Counts
+from brainswitch.drivers.files.formats.time_axis import check_gaps, check_rate, common_rate, gap_events, pauses
 
 SPAN_SLACK_S = 1.0  # channels that are sampled in turn start and end a little apart
 
@@ -24,6 +28,18 @@ class Stretch:
     start_s: float
     samples: int
     read: Callable[[int, int], Floats]  # (start, stop) -> samples x channels, in the channels' own units
+
+    def split(self, firsts: Sequence[int], starts_s: Sequence[float]) -> list["Stretch"]:
+        """For stored samples that prove to have pauses: each part's first sample, and the time at which it starts."""
+
+        def read(skipped: int, start: int, stop: int) -> Floats:
+            return self.read(skipped + start, skipped + stop)
+
+        bounds = pairwise([*firsts, self.samples])
+        return [
+            Stretch(start_s, min(end, self.samples) - first, partial(read, first))
+            for start_s, (first, end) in zip(starts_s, bounds, strict=True)
+        ]
 
 
 @dataclass(frozen=True)
@@ -41,11 +57,16 @@ class Stream:
 
 
 def assemble(
-    path: Path, streams: Sequence[Stream], events: Iterable[Event], stated: float | None, warnings: list[str]
+    path: Path,
+    streams: Sequence[Stream],
+    events: Iterable[Event],
+    stated: float | None,
+    warnings: list[str],
+    started: datetime | None = None,
 ) -> Recording:
     """The fastest stream sets rate and span; slower ones, and pauses, hold their last value.
 
-    Runs and events are timed on the file's own clock.
+    Runs and events are timed on the file's own clock. `started` is the date and time of the first sample.
     """
     streams = [replace(s, runs=runs) for s in streams if s.names and (runs := [r for r in s.runs if r.samples > 0])]
     if not streams:
@@ -72,32 +93,56 @@ def assemble(
         wanted = range(samples)[start:stop]
         if not wanted:
             return np.empty((0, len(names)))
-        index = np.arange(wanted.start, wanted.stop)
-        held = [_held(stream, at, lead.rate, index) for stream, at in zip(streams, starts, strict=True)]
+        held = [_held(stream, at, lead.rate, wanted) for stream, at in zip(streams, starts, strict=True)]
         microvolts: Floats = np.hstack(held) * scales
         return microvolts
 
-    recording = Recording(rate, names, samples, read, sorted(events + gaps), str(path), warnings)
+    recording = Recording(rate, names, samples, read, sorted(events + gaps), str(path), warnings, started=started)
+    if len(streams) == 1:  # another stream may carry on through the pause
+        recording = replace(recording, pauses=pauses(lead_starts, lead_ends))
     warnings += amplitude_warnings(recording)
     return recording
+
+
+def assemble_rows(
+    path: Path,
+    values: Floats,
+    names: list[str],
+    units: list[str],
+    rate: float,
+    lost: Counts,
+    marks: Iterable[tuple[int, str]],
+    stated: float | None,
+    warnings: list[str],
+    started: datetime | None = None,
+) -> Recording:
+    """For samples in memory. `lost` counts those missing before each row, and `marks` are (row, label)."""
+    times_s = (np.arange(len(values)) + lost.cumsum()) / rate
+    firsts = [0, *(np.flatnonzero(lost[1:]) + 1).tolist()]
+    runs = Stretch(0.0, len(values), lambda start, stop: values[start:stop]).split(firsts, times_s[firsts].tolist())
+    events = [Event(float(times_s[row]), label) for row, label in marks]
+    return assemble(path, [Stream(names, units, rate, runs)], events, stated, warnings, started)
 
 
 def _check(path: Path, stream: Stream) -> None:
     if not (0 < stream.rate < math.inf and all(math.isfinite(run.start_s) for run in stream.runs)):
         raise damaged(path, f"{stream.names[0]} has no usable rate or start time")
+    check_rate(path, max(stream.rate, 1.0))  # a slow stream beside a faster one does no harm
     gaps_s = [after.start_s - run.start_s - run.samples / stream.rate for run, after in pairwise(stream.runs)]
     if min(gaps_s, default=0) < -0.5 / stream.rate:
         raise InputError(f"The parts of {path} overlap in time. Give or export each part on its own.")
     check_gaps(path, sum(gaps_s))
 
 
-def _held(stream: Stream, starts: list[int], rate: float, index: np.typing.NDArray[np.int64]) -> Floats:
-    """The stream's latest value at each sample `index` of an axis at `rate`, on which its runs begin at `starts`."""
-    numbers = np.maximum(np.searchsorted(starts, index, side="right") - 1, 0)
+def _held(stream: Stream, starts: list[int], rate: float, wanted: range) -> Floats:
+    """The stream's latest value at each wanted sample of an axis at `rate`, on which its runs begin at `starts`."""
+    first = max(bisect_right(starts, wanted.start) - 1, 0)
+    later = starts[first + 1 : bisect_left(starts, wanted.stop)]
     parts = []
-    for number in np.unique(numbers):
-        run = stream.runs[number]
-        elapsed = (index[numbers == number] - starts[number]) * (stream.rate / rate)
-        rows = np.clip(elapsed + 1e-6, 0, run.samples - 1).astype(np.int64)  # 1e-6: 49 * (1 / 49) is below 1
-        parts.append(run.read(int(rows[0]), int(rows[-1]) + 1)[rows - rows[0]])
+    for number, (start, stop) in enumerate(pairwise([wanted.start, *later, wanted.stop]), first):
+        if start < stop:
+            run = stream.runs[number]
+            elapsed = (np.arange(start, stop) - starts[number]) * (stream.rate / rate)
+            rows = np.clip(elapsed + 1e-6, 0, run.samples - 1).astype(np.int64)  # 1e-6: 49 * (1 / 49) is below 1
+            parts.append(run.read(int(rows[0]), int(rows[-1]) + 1)[rows - rows[0]])
     return np.concatenate(parts)

@@ -7,10 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainswitch.core.errors import InputError
-from brainswitch.core.recording import Event
+from brainswitch.core.recording import GAP, Event
 from brainswitch.drivers.files.channels import listed
 
 MAX_GAPS_S = 24 * 3600
+RATES_HZ = (1e-3, 1e6)
+
+
+def check_rate(path: Path, rate: float) -> None:
+    if not RATES_HZ[0] <= rate <= RATES_HZ[1]:
+        raise InputError(
+            f"{path} claims a rate of {rate:g} Hz, and brainswitch reads {RATES_HZ[0]:g} to {RATES_HZ[1]:,.0f} Hz. "
+            "Check its header, and the unit of its times."
+        )
 
 
 def check_gaps(path: Path, total_s: float) -> None:
@@ -24,11 +33,15 @@ def check_gaps(path: Path, total_s: float) -> None:
 def gap_events(starts: NDArray[np.int64], ends: NDArray[np.int64], rate: float, warnings: list[str]) -> list[Event]:
     """One wherever a stretch of samples ends before the next starts."""
     lengths = starts[1:] - ends[:-1]
-    gaps = [Event(int(ends[i]) / rate, "gap", int(lengths[i]) / rate) for i in np.flatnonzero(lengths > 0)]
+    gaps = [Event(int(ends[i]) / rate, GAP, int(lengths[i]) / rate) for i in np.flatnonzero(lengths > 0)]
     if gaps:
         spans = listed(f"{gap.duration_s:g} s at {gap.onset_s:g} s" for gap in gaps)
         warnings.append(f'The recording has gaps, filled with the last value and marked "gap": {spans}.')
     return gaps
+
+
+def pauses(starts: NDArray[np.int64], ends: NDArray[np.int64]) -> list[range]:
+    return [range(ends[i], starts[i + 1]) for i in np.flatnonzero(starts[1:] > ends[:-1])]
 
 
 def common_rate(names: list[str], rates: Iterable[float], warnings: list[str]) -> float:

@@ -1,8 +1,7 @@
 """XDF, as LabRecorder writes it. pyxdf loads the streams whole and puts them on one clock."""
 
-import gzip
 import logging
-import os
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +9,14 @@ import numpy as np
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.extras import require
-from brainswitch.core.recording import Event, Recording, numbered_channels
+from brainswitch.core.recording import Event, Floats, Recording, numbered_channels
 from brainswitch.drivers.files.channels import listed
-from brainswitch.drivers.files.errors import damaged, library_reading
+from brainswitch.drivers.files.errors import cut_short, library_reading
+from brainswitch.drivers.files.events import join
+from brainswitch.drivers.files.formats.counters import jumps_in_stamps
 from brainswitch.drivers.files.formats.streams import Stream, Stretch, assemble
+from brainswitch.drivers.files.formats.xdf_chunks import whole_chunks
 
-MAGIC = b"XDF:"
 RATE_TOLERANCE = 0.01
 
 
@@ -24,32 +25,25 @@ def read_xdf(path: Path, stated_uv_per_unit: float | None) -> Recording:
     logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
     warnings: list[str] = []
     with library_reading(path):
-        _check_whole(path)
-        streams = [stream for stream in pyxdf.load_xdf(str(path))[0] if len(stream["time_stamps"])]
+        # pyxdf's own smoothing of the time stamps would hide any interruption under 500 samples.
+        loaded, _ = pyxdf.load_xdf(whole_chunks(path, warnings), dejitter_timestamps=False)
+        if not warnings and any("footer" not in stream for stream in loaded):
+            warnings.append(cut_short(path, "it lacks the footers that close a recording, so its end may be missing"))
+        streams = [stream for stream in loaded if len(stream["time_stamps"])]
         signals = [stream for stream in streams if not _is_markers(stream)]
         if not signals:
             raise InputError(f"{path} has no stream with a regular rate. Select the EEG stream when recording.")
         eeg = max(signals, key=lambda stream: (_field(stream["info"], "type").upper() == "EEG", _rate(stream)))
         if others := [_field(stream["info"], "name") for stream in signals if stream is not eeg]:
             warnings.append(f"Read the stream {_field(eeg['info'], 'name')} and left out {listed(others)}.")
-        _warn_of_timing(eeg, warnings)
-        events = [event for stream in streams if _is_markers(stream) for event in _events(stream, eeg, warnings)]
+        parts = _steady_parts(eeg["time_stamps"], _rate(eeg))
+        events = _interruptions(parts, _rate(eeg), warnings)
+        for markers in filter(_is_markers, streams):
+            events += _events(markers, parts, _rate(eeg), warnings)
         values = eeg["time_series"]
         names, units = _channels(eeg["info"], values.shape[1])
     run = Stretch(0.0, len(values), lambda start, stop: values[start:stop].astype(np.float64))
     return assemble(path, [Stream(names, units, _rate(eeg), [run])], events, stated_uv_per_unit, warnings)
-
-
-def _check_whole(path: Path) -> None:
-    """pyxdf would skip a broken chunk and join what is left."""
-    with (gzip.open if path.suffix == ".xdfz" else open)(path, "rb") as file:
-        if file.read(len(MAGIC)) != MAGIC:
-            raise damaged(path, "it does not begin as an XDF file")
-        while width := file.read(1):
-            length = int.from_bytes(file.read(width[0]), "little") if width[0] in (1, 4, 8) else 0
-            file.seek(length - 1, os.SEEK_CUR)
-            if not (length and file.read(1)):
-                raise damaged(path, "a chunk is broken or cut short")
 
 
 def _child(element: Any, name: str) -> Any:
@@ -75,25 +69,37 @@ def _channels(info: Any, count: int) -> tuple[list[str], list[str]]:
     return [_field(c, "label") or _field(c, "name") for c in channels], [_field(c, "unit") for c in channels]
 
 
-def _warn_of_timing(eeg: Any, warnings: list[str]) -> None:
-    stamps_s, rate, measured = eeg["time_stamps"], _rate(eeg), float(eeg["info"]["effective_srate"])
-    if breaks := [
-        f"{stamps_s[first] - stamps_s[first - 1]:g} s at {first / rate:g} s" for first, _ in eeg["info"]["segments"][1:]
-    ]:
-        warnings.append(f"The stream was interrupted, and its parts are joined end to end. Missing: {listed(breaks)}.")
-    if measured and abs(measured / rate - 1) > RATE_TOLERANCE:
-        warnings.append(f"The stream is read at its nominal {rate:g} Hz, but its time stamps give {measured:.5g} Hz.")
+def _steady_parts(stamps_s: Floats, rate: float) -> list[tuple[int, Floats]]:
+    """For each part between interruptions: its first sample, and its time stamps with the jitter smoothed away."""
+    parts = []
+    for first, end in pairwise([0, *jumps_in_stamps(stamps_s, rate), len(stamps_s)]):
+        numbers, part_s = np.arange(end - first), stamps_s[first:end]
+        parts.append((first, np.polyval(np.polyfit(numbers, part_s, 1), numbers) if end - first > 1 else part_s))
+    return parts
 
 
-def _events(markers: Any, eeg: Any, warnings: list[str]) -> list[Event]:
+def _interruptions(parts: list[tuple[int, Floats]], rate: float, warnings: list[str]) -> list[Event]:
+    spanned_s = sum(stamps_s[-1] - stamps_s[0] for _, stamps_s in parts)
+    if spanned_s > 0:
+        measured = sum(len(stamps_s) - 1 for _, stamps_s in parts) / spanned_s
+        if abs(measured / rate - 1) > RATE_TOLERANCE:
+            warnings.append(
+                f"The stream is read at its nominal {rate:g} Hz, but its time stamps give {measured:.5g} Hz."
+            )
+    return [
+        join(first / rate, round(after_s[0] - before_s[-1] - 1 / rate, 3))
+        for (_, before_s), (first, after_s) in pairwise(parts)
+    ]
+
+
+def _events(markers: Any, parts: list[tuple[int, Floats]], rate: float, warnings: list[str]) -> list[Event]:
     """Each marker goes to the sample nearest in time, whatever the stream's true rate and interruptions."""
-    name, rate, times_s = _field(markers["info"], "name"), _rate(eeg), markers["time_stamps"]
+    name, times_s = _field(markers["info"], "name"), markers["time_stamps"]
     if _field(markers["info"], "channel_format") != "string" and markers["time_series"].shape[1] > 1:
         warnings.append(f"Left out the stream {name}, which has several channels and no regular rate.")
         return []
     samples = np.full(len(times_s), -1)
-    for first, last in eeg["info"]["segments"]:
-        stamps_s = eeg["time_stamps"][first : last + 1]
+    for first, stamps_s in parts:
         under = (times_s >= stamps_s[0] - 0.5 / rate) & (times_s <= stamps_s[-1] + 1.5 / rate)
         axis_s = np.append(stamps_s, stamps_s[-1] + 1 / rate)  # the last sample lasts one period
         samples[under] = first + np.rint(np.interp(times_s[under], axis_s, np.arange(len(axis_s))))

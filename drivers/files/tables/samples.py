@@ -2,95 +2,127 @@
 
 import math
 import re
-from dataclasses import replace
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from brainswitch.core.errors import InputError
-from brainswitch.core.recording import Event, Floats, Recording
-from brainswitch.drivers.files.channels import amplitude_warnings, listed, unique_names, unit_scales, uv_per_unit
-from brainswitch.drivers.files.tables.table import BLANKS, MAX_TITLE_ROWS, SEPARATOR_LINE, SEPARATORS, Table, parse_rows
+from brainswitch.core.recording import Floats, Recording
+from brainswitch.drivers.files.channel_events import most_code_changes
+from brainswitch.drivers.files.channels import listed, uv_per_unit
+from brainswitch.drivers.files.errors import cut_short
+from brainswitch.drivers.files.formats.counters import Counts, lost_by_counter
+from brainswitch.drivers.files.formats.streams import assemble_rows
+from brainswitch.drivers.files.tables.header import are_units, header_above_numbers
+from brainswitch.drivers.files.tables.headings import SAMPLE_TIME, best_headings, rank
+from brainswitch.drivers.files.tables.sample_times import rate_and_losses
+from brainswitch.drivers.files.tables.table import BLANKS, NUMERIC, Table, parse_rows, parse_table
 from brainswitch.drivers.files.text import read_text
 
-TIME = re.compile(r"(?:time[ _]?stamps?|times?|t|seconds)(?:[\s_(\[]+(s|secs?|seconds|ms|[uμ]s)[)\]]?)?")
-S_PER_UNIT = {"ms": 1e-3, "us": 1e-6, "μs": 1e-6}
-EVENT_HEADING = re.compile(r"(event|marker|label|trigger)s?")
-COUNTER_HEADING = re.compile(r"|index|samples?([ _](index|number))?")
+EVENT_HEADING = re.compile(r"(event|marker|label|trigger)s?", re.IGNORECASE)
+COUNTER_HEADING = re.compile(r"|index|counter|(samples?|packet)([ _]?(index|number|counter))?", re.IGNORECASE)
 NAME_AND_UNIT = re.compile(r"(.+?)[\s_]*[_(\[]([^_()\[\]]+)[)\]]?")
-NUMERIC = re.compile(r"[+\-\N{MINUS SIGN}]?[.,]?\d[\d.,:'\s]*([eE][+-]?\d+)?")
-LEAST_LIKELY_HZ = 10  # below this, times with no unit are probably not seconds
+MOST_FRACTIONAL_CODES = 32
 
 
 def read_sample_table(path: Path, stated_uv_per_unit: float | None, stated_rate_hz: float | None) -> Recording:
     warnings: list[str] = []
-    table, headings = _table(path, warnings)
-    times = [column for column, heading in headings.items() if TIME.fullmatch(heading)]
-    marks = [column for column, heading in headings.items() if EVENT_HEADING.fullmatch(heading)]
+    table = _table(path, warnings)
+    headings = table.headings
+    times = [
+        column
+        for column, heading in headings.items()
+        if rank(heading, SAMPLE_TIME) is not None and not _name_and_unit(heading)[1]  # "T (uV)" is a channel
+    ]
     counters = [column for column, heading in headings.items() if COUNTER_HEADING.fullmatch(heading)]
+    marks = _event_columns(table, warnings)
     channels = [column for column in headings if column not in times + marks + counters]
     if remarks := [column for column in channels if not any(map(NUMERIC.fullmatch, table.texts(column)))]:
         warnings.append(f"Left out columns that hold no numbers: {listed(remarks)}.")
         channels = [column for column in channels if column not in remarks]
     if not channels:
         raise InputError(f"{path} has no column of samples. If it is a table of events, give it with --events.")
-    if not (times or stated_rate_hz):
+    if len(table) < sum(bool(NUMERIC.fullmatch(headings[column])) for column in channels):
+        raise InputError(f"{path} seems to have a row for each channel. Transpose it, to a row for each sample.")
+
+    if stated_rate_hz:
+        rate_hz, lost = stated_rate_hz, _lost_rows(table, counters)
+        if times:
+            warnings.append(f'Used the stated rate, {stated_rate_hz:g} Hz, and not the column "{times[0]}".')
+    elif times:
+        best = best_headings((headings[column] for column in times), SAMPLE_TIME)
+        rate_hz, lost = rate_and_losses(table, next(each for each in times if headings[each] in best), warnings)
+    else:
         raise InputError(f'{path} has no "time" column. Add one, in seconds, or state the rate, as in --rate 250.')
-    if times and stated_rate_hz:
-        warnings.append(f'Used the stated rate, {stated_rate_hz:g} Hz, and not the column "{times[0]}".')
-    rate_hz = stated_rate_hz or _rate_hz(table, times[0], warnings)
 
-    names, units = zip(*map(_name_and_unit, channels), strict=True)
-    values = np.column_stack([_numbers(table, column) for column in channels])
-    values *= unit_scales(names, units, stated_uv_per_unit, warnings)
-    events = [event for column in marks for event in _events(table.texts(column), rate_hz)]
-    recording = Recording.from_array(values, rate_hz, unique_names(names, warnings), events)
-    return replace(recording, warnings=warnings + amplitude_warnings(recording))
+    names, units = map(list, zip(*(_name_and_unit(headings[column]) for column in channels), strict=True))
+    values = np.empty((len(table), len(channels)))
+    for index, column in enumerate(channels):
+        values[:, index] = _numbers(table, column)
+    marked = [mark for column in marks for mark in _marks(table.texts(column))]
+    return assemble_rows(path, values, names, units, rate_hz, lost, marked, stated_uv_per_unit, warnings)
 
 
-def _table(path: Path, warnings: list[str]) -> tuple[Table, dict[str, str]]:
-    """The rows under the header, and each column's heading in lower case."""
-    lines = read_text(path, warnings).split("\n")
-    separator, skipped = _find_header(path, lines)
-    (_, header), *rows = parse_rows(str(path), "\n".join(lines[skipped:]), separator, skipped)
-    rows = [row for row in rows if row[1] != header]
-    if rows and _are_units(rows[0][1]):
-        units = [cell.strip("()[]-") for cell in rows.pop(0)[1]]
-        header = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(header, units, fillvalue="")]
-    for number, cells in rows:
-        if len(cells) > len(header):
-            raise InputError(
-                f"{path}, row {number}, column {len(cells)}: the header has only {len(header)} columns. "
-                f"Add a heading, or put quotes around any value that holds {separator!r}."
+def _table(path: Path, warnings: list[str]) -> Table:
+    text = read_text(path, warnings)
+    if (place := header_above_numbers(text)) is None:
+        raise InputError(
+            f"{path} has no row of channel names with rows of numbers under it. Add a header such as time,C3."
+        )
+    if _ends_in_mid_line(text, place.separator):
+        warnings.append(cut_short(path, "left out its last line, which ends in mid-line"))
+        text = text.rpartition("\n")[0]
+    (_, header), *below = islice(parse_rows(str(path), text, *place), 2)
+    if not below:
+        raise InputError(f"{path} has a header and no whole row of samples. Copy it again from where it was recorded.")
+    number, cells = below[0]
+    if not are_units(cells):
+        return parse_table(str(path), text, *place)
+    units = [cell.strip("()[]-") for cell in cells]
+    header = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(header, units, fillvalue="")]
+    return parse_table(str(path), text, place.separator, number, header)
+
+
+def _ends_in_mid_line(text: str, separator: str) -> bool:
+    """Many whole files lack a last line end, so the last line must also fall short of those above it."""
+    _, *above, last = ["", *text[-100_000:].split("\n")[-21:]]
+    above = [line for line in above[1:] if line.strip()]
+    if not (above and last.strip()):
+        return False
+    decimals = [len(match[1]) if (match := re.search(r"\.(\d+)$", line)) else 0 for line in [*above, last]]
+    has_fixed_decimals = len(above) > 10 and len(set(decimals[:-1])) == 1
+    return (
+        last.count(separator) < min(line.count(separator) for line in above)
+        or (has_fixed_decimals and decimals[-1] < decimals[0])
+        or bool(re.search(rf"({re.escape(separator)}|\d[eE])[+-]$|\d[eE]$", last))
+    )
+
+
+def _event_columns(table: Table, warnings: list[str]) -> list[str]:
+    """A column named like a trigger may hold the trigger line's voltage. That makes it a channel."""
+    columns = []
+    for column in (column for column, heading in table.headings.items() if EVENT_HEADING.fullmatch(heading)):
+        texts = table.texts(column)
+        fractions = {text for text in set(texts) if re.search(r"[.,]\d*[1-9]", text)}
+        is_busy = len(_marks(texts)) > most_code_changes(len(table)) or len(fractions) > MOST_FRACTIONAL_CODES
+        if is_busy and not table.is_text(column):
+            warnings.append(
+                f'"{column}" holds an analogue signal and not codes, so it was read as a channel. '
+                f"To turn its pulses into events, give --events pedal:{column}."
             )
-    columns = unique_names(header, warnings)
-    table = Table(str(path), separator, {column: index for index, column in enumerate(columns)}, rows, warnings)
-    return table, {column: heading.casefold() for column, heading in zip(columns, header, strict=True)}
+        else:
+            columns.append(column)
+    return columns
 
 
-def _find_header(path: Path, lines: list[str]) -> tuple[str, int]:
-    """The separator, and the index of the first line of names that has a line of numbers under it."""
-    declared = SEPARATOR_LINE.match(lines[0])
-    for least_columns in (2, 1):
-        for separator in declared[1] if declared else SEPARATORS:
-            names, names_index = list[str](), 0
-            for index, line in enumerate(lines[: MAX_TITLE_ROWS + 2]):
-                cells = [text for cell in line.split(separator) if (text := cell.strip().strip('"'))]
-                if names and _are_units(cells):
-                    continue
-                numbers = sum(bool(NUMERIC.fullmatch(cell)) or cell.lower() in BLANKS for cell in cells)
-                has_time = any(TIME.fullmatch(cell.casefold()) for cell in cells)
-                if cells and (has_time or not (NUMERIC.fullmatch(cells[0]) or 2 * numbers > len(cells))):
-                    names, names_index = cells, index
-                elif min(len(names), len(cells)) >= least_columns:
-                    return separator, names_index
-    raise InputError(f"{path} has no row of channel names with rows of numbers under it. Add a header such as time,C3.")
-
-
-def _are_units(cells: list[str]) -> bool:
-    units = [unit for cell in cells if (unit := cell.strip("()[]-"))]
-    return all(uv_per_unit(unit) or TIME.fullmatch(f"time {unit.casefold()}") for unit in units)
+def _lost_rows(table: Table, counters: list[str]) -> Counts:
+    for column in counters:
+        if all(map(str.isdecimal, texts := table.texts(column))):
+            found = lost_by_counter(np.array(texts, np.float64))
+            if found is not None:
+                return found[0]
+    return np.zeros(len(table), np.int64)
 
 
 def _name_and_unit(heading: str) -> tuple[str, str]:
@@ -99,49 +131,16 @@ def _name_and_unit(heading: str) -> tuple[str, str]:
 
 
 def _numbers(table: Table, column: str) -> Floats:
-    """NaN where a cell is blank."""
-    texts = table.texts(column)
+    """NaN where a cell is blank. Infinity is let through, to be treated as a missing sample too."""
     try:
-        return np.array(texts, np.float64)
+        return np.array(table.texts(column), np.float64)
     except ValueError:  # a spreadsheet's way with numbers, which takes longer
-        return np.array(table.numbers(column, blank=math.nan))
+        return table.numbers(column, blank=math.nan)
 
 
-def _events(texts: list[str], rate_hz: float) -> list[Event]:
+def _marks(texts: list[str]) -> list[tuple[int, str]]:
     return [
-        Event(sample / rate_hz, text)
-        for sample, (before, text) in enumerate(zip(["", *texts], texts, strict=False))
-        if text != before and text.lower() not in BLANKS and text.strip("0.,")
+        (row, text)
+        for row, (before, text) in enumerate(zip(["", *texts], texts, strict=False))
+        if text != before and text.lower() not in BLANKS and text.strip("-0.,")
     ]
-
-
-def _rate_hz(table: Table, column: str, warnings: list[str]) -> float:
-    """The roundest rate that explains the times, which may themselves be rounded."""
-    remedy = "Mend the times, or state the rate, as in --rate 250, to ignore them."
-    unit = match[1] if (match := TIME.fullmatch(column.casefold())) else None
-    times, s_per_unit = _numbers(table, column), S_PER_UNIT.get(unit or "s", 1.0)
-    if (wrong := ~np.isfinite(times) | (np.diff(times, prepend=times[0]) < 0)).any():
-        raise table.error(int(wrong.argmax()), column, "the time is missing, or before the one above", remedy)
-    if times[-1] == times[0]:
-        raise table.error(0, column, "the time never advances", remedy)
-    decimals = next((n for n in range(9) if (np.round(times, n) == times).all()), 9)
-    times_s, tick_s, numbers = (times - times[0]) * s_per_unit, 10.0**-decimals * s_per_unit, np.arange(len(times))
-
-    def stray_s(rate_hz: float) -> float:
-        return float(np.ptp(times_s - numbers / rate_hz))
-
-    fitted_hz = 1 / float(np.polyfit(numbers, times_s, 1)[0])
-    candidates_hz = [rate_hz for n in range(7) if (rate_hz := round(fitted_hz, n))]
-    allowed_s = 1.01 * max(tick_s, stray_s(fitted_hz))
-    rate_hz = next((rate_hz for rate_hz in candidates_hz if stray_s(rate_hz) <= allowed_s), fitted_hz)
-
-    step_s = 1 / rate_hz
-    rounded_step_s = math.ceil(step_s / tick_s - 1e-6) * tick_s
-    if (late := np.diff(times_s, prepend=0) > rounded_step_s + step_s / 2).any():
-        raise table.error(int(late.argmax()), column, "the time jumps, so rows are missing above it", remedy)
-    if unit is None and rate_hz < LEAST_LIKELY_HZ:
-        cause = f"as seconds, the times give only {rate_hz:g} Hz"
-        raise table.error(0, column, cause, 'Put the unit in the heading, as in "time (ms)" or "time (s)".')
-    if stray_s(rate_hz) > tick_s + step_s / 2:
-        warnings.append(f"Read at a steady {rate_hz:g} Hz, from which the times stray by {stray_s(rate_hz):.3g} s.")
-    return rate_hz

@@ -1,27 +1,26 @@
-"""Tables as spreadsheets save them and people type them. What is ambiguous is refused, by row and column."""
+"""The rows of a table as spreadsheets save them and people type them. What is ambiguous is refused, by its place."""
 
 import csv
-import io
 import math
-import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from warnings import catch_warnings
+from array import array
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import chain, compress, islice, zip_longest
+from typing import Self
 
-from brainswitch.core.errors import InputError
-from brainswitch.core.extras import require
-from brainswitch.drivers.files.channels import unique_names
-from brainswitch.drivers.files.errors import reading
-from brainswitch.drivers.files.text import MAX_TEXT_BYTES, read_text
+import numpy as np
 
-SEPARATORS = "\t;,| "  # in the order tried
-MAX_TITLE_ROWS = 50
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
-SEPARATOR_LINE = re.compile(r'\A"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
-BLANKS = {"", "n/a", "na", "nan"}
+from brainswitch.core.errors import InputError, suggest
+from brainswitch.core.recording import Floats
+from brainswitch.drivers.files.channels import MAX_CHANNELS, unique_names
 
+BLANKS = {"", "n/a", "na", "nan", "#n/a"}
+BATCH_CELLS = 100_000
+CELL_END = "\0"  # `read_text` refuses any text that holds one
+
+NUMERIC = re.compile(r"[+\-\N{MINUS SIGN}]?[.,]?\d[\d.,:'\s]*([eE][+-]?\d+)?")  # a first look, in any locale
 PLAIN_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 GROUPED_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,'\s])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d+)?")
 AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}")  # 1,234: a fraction, or thousands?
@@ -29,36 +28,88 @@ AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}")  # 1,234:
 Row = tuple[int, list[str]]  # its number as a spreadsheet shows it, and its cells
 
 
+class UnpairedQuoteError(InputError):
+    """A cell opens a quote and does not close it."""
+
+
 @dataclass(frozen=True)
 class Table:
+    """Each column is kept as one string, because a string for each cell would take twenty times the file's size."""
+
     path: str
     separator: str
-    columns: dict[str, int]  # every headed column, in order: by the name asked for, or else by its own heading
-    rows: list[Row]
-    warnings: list[str]
+    headings: dict[str, str]  # from each column's name, which is unique, to its heading as written
+    row_numbers: Sequence[int]
+    packed: Mapping[str, str]
+
+    @classmethod
+    def from_rows(cls, path: str, separator: str, header: Sequence[str], rows: Iterable[Row]) -> Self:
+        if len(header) > MAX_CHANNELS:
+            raise InputError(f"{path} has more than {MAX_CHANNELS} columns. Save it with a row for each moment.")
+        rows, numbers, parts = iter(rows), array("q"), [list[str]() for _ in header]
+        while batch := list(islice(rows, 1 + BATCH_CELLS // len(header))):
+            for number, cells in batch:
+                if len(cells) > len(header):
+                    raise InputError(
+                        f"{path}, row {number}, column {len(cells)}: the header has only {len(header)} columns. "
+                        f"Add a heading, or put quotes around any value that holds {separator!r}."
+                    )
+                numbers.append(number)
+            # The header goes first, so that there is a column for each heading however short the rows are.
+            for part, column in zip(parts, zip_longest(header, *(row[1] for row in batch), fillvalue=""), strict=True):
+                part.append(CELL_END.join(column[1:]))
+        names = unique_names(header, [])
+        packed = dict(zip(names, map(CELL_END.join, parts), strict=True))
+        return cls(path, separator, dict(zip(names, header, strict=True)), numbers, packed)
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def column(self, wanted: str) -> str:
+        """The name of the column that the user asked for, in any letter case."""
+        for name in [wanted, *self.headings]:
+            if name in self.headings and name.casefold() == wanted.casefold():
+                return name
+        raise InputError(f'{self.path} has no column "{wanted}". {suggest(wanted, self.headings)}')
 
     def texts(self, column: str) -> list[str]:
-        """A column's cells; all blank if the table lacks it."""
-        index = self.columns.get(column)
-        return [cells[index] if index is not None and index < len(cells) else "" for _, cells in self.rows]
+        return self.packed[column].split(CELL_END) if self.row_numbers else []
 
-    def numbers(self, column: str, blank: float | None = None) -> list[float]:
+    def is_blank(self, column: str) -> bool:
+        return all(text.lower() in BLANKS for text in set(self.texts(column)))
+
+    def is_text(self, column: str) -> bool:
+        """Whether most of its filled cells hold words. A column of numbers with a slip in it is not text."""
+        filled = list(islice((text for text in self.texts(column) if text.lower() not in BLANKS), 1000))
+        return 2 * sum(bool(NUMERIC.fullmatch(text)) for text in filled) < len(filled)
+
+    def where(self, kept: Sequence[bool]) -> Self:
+        if all(kept):
+            return self
+        packed = {column: CELL_END.join(compress(self.texts(column), kept)) for column in self.packed}
+        return replace(self, row_numbers=array("q", compress(self.row_numbers, kept)), packed=packed)
+
+    def numbers(self, column: str, blank: float | None = None) -> Floats:
         """A column's values. A blank or n/a cell is an error unless `blank` gives its value, which may be NaN."""
-        texts = [text.replace("\N{MINUS SIGN}", "-") for text in self.texts(column)]
-        marks = self._decimal_marks(texts)
-        numbers = []
+        texts = self.texts(column)
+        if "_" not in self.packed[column]:  # Python would read 1_0 as ten
+            with suppress(ValueError):  # the quick way, which serves for most columns
+                if np.isfinite(plain := np.array(texts, np.float64)).all():
+                    return plain
+        texts = [text.replace("\N{MINUS SIGN}", "-") for text in texts]
+        marks, numbers = self._decimal_marks(texts), np.empty(len(texts))
         for index, text in enumerate(texts):
             if (match := AMBIGUOUS_NUMBER.fullmatch(text)) and match["mark"] not in marks:
                 cause = f'"{text}" may be a fraction or thousands'
                 raise self.error(index, column, cause, "Use decimal points and no thousands separators.")
-            number = blank if text.lower() in BLANKS else _number(text)
+            number = blank if text.lower() in BLANKS else parse_number(text)
             if number is None or math.isinf(number):
                 raise self.error(index, column, f'"{text}" is not a number', "Write one such as 12.5.")
-            numbers.append(number)
+            numbers[index] = number
         return numbers
 
     def error(self, index: int, column: str, cause: str, remedy: str) -> InputError:
-        return InputError(f'{self.path}, row {self.rows[index][0]}, column "{column}": {cause}. {remedy}')
+        return InputError(f'{self.path}, row {self.row_numbers[index]}, column "{column}": {cause}. {remedy}')
 
     def _decimal_marks(self, texts: Sequence[str]) -> set[str]:
         """The decimal mark that a column's clear cells use, or else the one that goes with the separator."""
@@ -70,115 +121,50 @@ class Table:
         return marks or ({","} if self.separator == ";" and used == {","} else {"."})
 
 
-def read_table(
-    path: str | os.PathLike[str], required: Mapping[str, Sequence[str]], optional: Mapping[str, Sequence[str]]
-) -> Table:
-    """Read the table under the first row that heads every required column.
+def parse_table(name: str, text: str, separator: str, skipped: int, header: Sequence[str] | None = None) -> Table:
+    """The table below the first `skipped` lines. Its first row is the header, unless `header` is given."""
 
-    Both mappings give, for each column, its headings in lower case and in order of preference.
-    """
-    name, warnings = os.fspath(path), list[str]()
-    is_workbook = name.lower().endswith(WORKBOOK_SUFFIXES)
-    for text in _sheets(name) if is_workbook else [read_text(path, warnings)]:
-        for separator, header, rows in _candidates(name, text, required):
-            wanted = _columns(header[1], {**required, **optional})
-            if wanted.keys() >= required.keys():  # if not, the separators were inside quotes
-                rows = [row for row in rows if row[1] != header[1]]
-                table = Table(name, separator, _all_columns(header[1], wanted), rows, warnings)
-                _check_shape(table, header, wanted)
-                return table
+    def parse(quotes: bool) -> Table:
+        rows = parse_rows(name, text, separator, skipped, quotes)
+        headings = header or next(rows, (0, [""]))[1]
+        return Table.from_rows(name, separator, headings, (row for row in rows if row[1] != headings))
 
-    columns = " and ".join(f'"{column}"' for column in required)
-    first_line = text.strip().partition("\n")[0][:80]
-    found = f"it starts with {first_line!r}" if first_line else "it is empty"
-    raise InputError(f"{name} has no header row with the columns {columns}; {found}. Add or rename them.")
+    try:
+        return parse(quotes=True)
+    except UnpairedQuoteError:
+        if separator != "\t":
+            raise
+        return parse(quotes=False)  # programs that write tabs seldom escape the quotes in their text
 
 
-def _sheets(name: str) -> list[str]:
-    """Each sheet of a workbook as tab-separated text, with the stored values of its formulas."""
-    openpyxl = require("openpyxl", "formats", "Reading a workbook")
-    texts = []
-    with reading(name), Path(name).open("rb") as file, catch_warnings(action="ignore"):
-        try:
-            for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-                sheet.reset_dimensions()  # some programs state them wrongly
-                text = io.StringIO()
-                writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-                for row in sheet.iter_rows(values_only=True):
-                    writer.writerow(row)
-                    if text.tell() > MAX_TEXT_BYTES:
-                        raise ValueError(f"a sheet holds more than {MAX_TEXT_BYTES >> 20} MB of text")
-                texts.append(text.getvalue())
-        except Exception as error:  # openpyxl passes on whatever zip and XML raise
-            raise InputError(f"Cannot read {name} as a workbook: {error}. Save it again, as xlsx or CSV.") from error
-    return texts or [""]
-
-
-def _candidates(name: str, text: str, required: Mapping[str, Sequence[str]]) -> Iterator[tuple[str, Row, list[Row]]]:
-    """Each separator and header that might be the table's, with the rows below."""
-    declared = SEPARATOR_LINE.match(text)
-    lines = text.split("\n")
-    for separator in declared[1] if declared else SEPARATORS:
-        for skipped, line in enumerate(lines[: MAX_TITLE_ROWS + 1]):
-            cells = [cell.strip().strip('"') for cell in line.split(separator)]  # titles may misuse quotes
-            if len(_columns(cells, required)) == len(required):
-                header, *rows = parse_rows(name, "\n".join(lines[skipped:]), separator, skipped)
-                yield separator, header, rows
-
-
-def parse_rows(name: str, text: str, separator: str, skipped: int) -> Iterator[Row]:
+def parse_rows(name: str, text: str, separator: str, skipped: int, quotes: bool = True) -> Iterator[Row]:
     """The rows that hold anything, without padding or empty cells at the end."""
-    # Space after a closing quote is padding, which the strict parser would refuse.
-    if separator != " ":
-        text = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
+    lines: Iterator[str] = islice(_lines(text), skipped, None)
+    if separator != " ":  # space after a closing quote is padding, which the strict parser would refuse
+        padding = re.compile(rf'" +(?={re.escape(separator)}|$)')
+        lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
+    quote = '"' if quotes else None
+    reader = csv.reader(lines, delimiter=separator, quotechar=quote, skipinitialspace=True, strict=True)
     number = skipped
     try:
         for number, padded in enumerate(reader, skipped + 1):
-            cells = [cell.strip() for cell in padded]
+            cells = list(map(str.strip, padded))
             while cells and not cells[-1]:
                 cells.pop()
-            is_comment = number > skipped + 1 and len(cells) == 1 and cells[0].startswith("#")
+            is_comment = len(cells) == 1 and number > skipped + 1 and cells[0].startswith("#")
             if cells and not is_comment:
                 yield number, cells
     except csv.Error as error:
-        raise InputError(f"{name}, row {number + 1}: {error}. Check that its quotes are paired.") from error
+        raise UnpairedQuoteError(f"{name}, row {number + 1}: {error}. Check that its quotes are paired.") from error
 
 
-def _heading(cell: str) -> str:
-    return re.sub(r"[\s_-]+", "_", cell.casefold())
+def _lines(text: str) -> Iterator[str]:
+    """Split a megabyte at a time, so that the text is never held twice."""
+    pieces = re.finditer(r"(?s:.{1,1000000})[^\n]*\n?", text)
+    return chain.from_iterable(re.findall(r"[^\n]*\n|[^\n]+", piece[0]) for piece in pieces)
 
 
-def _columns(cells: Sequence[str], wanted: Mapping[str, Sequence[str]]) -> dict[str, int]:
-    headings = [_heading(cell) for cell in cells]
-    return {
-        column: headings.index(heading)
-        for column, choices in wanted.items()
-        for heading in reversed(choices)
-        if heading in headings
-    }
-
-
-def _all_columns(cells: Sequence[str], wanted: Mapping[str, int]) -> dict[str, int]:
-    asked = {index: column for column, index in wanted.items()}
-    names = {index: asked.get(index, cell) for index, cell in enumerate(cells) if cell}
-    return dict(zip(unique_names(list(names.values()), []), names, strict=True))
-
-
-def _check_shape(table: Table, header: Row, wanted: Mapping[str, int]) -> None:
-    header_number, headings = header[0], [_heading(cell) for cell in header[1]]
-    for column, index in wanted.items():
-        if headings.count(headings[index]) > 1:
-            raise InputError(f'{table.path}, row {header_number}: two columns are "{column}". Rename one.')
-    for number, cells in table.rows:
-        if len(cells) > len(headings):
-            raise InputError(
-                f"{table.path}, row {number}, column {len(cells)}: the header has only {len(headings)} "
-                f"columns. Add a heading, or put quotes around any value that holds {table.separator!r}."
-            )
-
-
-def _number(text: str) -> float | None:
+def parse_number(text: str) -> float | None:
     if not PLAIN_NUMBER.fullmatch(text):
         if not (match := GROUPED_NUMBER.fullmatch(text)):
             return None

@@ -109,7 +109,8 @@ def test_each_channel_is_converted_from_its_own_unit(path, written, unit, factor
     recording = read(path, unit="V")
     assert_allclose(recording.microvolts / [1, factor, 1], written, atol=1e-9)
     assert_allclose(recording.range_uv[1], [-100 * factor, 120 * factor])
-    assert ["implausible" in warning for warning in recording.warnings] == [True] * (factor != 1)
+    assert any("implausible" in warning for warning in recording.warnings) == (factor != 1)
+    assert any("--unit was not used" in warning for warning in recording.warnings) == (unit != b"V")
 
 
 @pytest.mark.parametrize("unit", [b"", b"?V"])

@@ -1,5 +1,7 @@
 import json
+import os
 from dataclasses import replace
+from datetime import datetime
 
 import mne
 import numpy as np
@@ -12,6 +14,8 @@ from brainswitch.core.recording import Event, Recording
 from brainswitch.drivers.files import read
 from brainswitch.drivers.files.export import edf
 from brainswitch.drivers.files.export.formats import check_output, choose_format, export
+from tests.app.rigs import cli
+from tests.drivers.files import lab_files
 
 NAMES = ["Schädel, links", "a very long channel name 1", "a very long channel name 2", "Status"]
 EVENTS = [Event(0.1234, "press", 0.25), Event(0.5, "drück"), Event(0.6, "7")]
@@ -23,7 +27,7 @@ def awkward(rate=250.0, samples=1009):
 
 
 def write(recording, out):
-    return export(recording, out, choose_format(out, None), "01", "pedal")
+    return export(recording, out, choose_format(out, None))
 
 
 def assert_same(raw, recording, written):
@@ -67,6 +71,34 @@ def test_nwb_is_valid_and_reads_back(tmp_path):
         ).all()
         assert list(nwb.electrodes["channel_name"][:]) == NAMES
         assert list(nwb.intervals["events"]["label"][:]) == [event.label for event in EVENTS]
+
+
+def test_nwb_with_the_subjects_details_is_dated_and_has_nothing_critical(tmp_path):
+    inspector, out = pytest.importorskip("nwbinspector"), tmp_path / "a.nwb"
+    details = ["--subject", "rat-7", "--species", "rat", "--sex", "female", "--age", "12w"]
+    assert cli("export", lab_files.brainvision(tmp_path, 100).path, out, *details).status == 0
+    assert list(inspector.inspect_nwbfile(out, importance_threshold="CRITICAL")) == []
+    assert read(out).started == lab_files.STARTED.astimezone()
+    with pytest.importorskip("pynwb").NWBHDF5IO(out) as file:
+        subject = file.read().subject
+        assert (subject.subject_id, subject.species, subject.sex, subject.age) == (
+            "rat-7",
+            "Rattus norvegicus",
+            "F",
+            "P12W",
+        )
+
+
+def test_export_says_which_details_it_lacks_guesses_or_cannot_store(tmp_path):
+    command = ["export", source := lab_files.npy(tmp_path).path, "--rate", 1000, "--unit", "uV", "--json", "--force"]
+    os.utime(source, (lab_files.STARTED.timestamp(),) * 2)
+    guessed, lacking = cli(*command, tmp_path / "a.nwb", "--sex", "M").json["warnings"]
+    assert ("dated 2025-03-04 09:59:53" in guessed, "add --subject, --species, --age" in lacking) == (True, True)
+    cli(*command, tmp_path / "a.nwb", "--started", "2024-01-02T03:04")
+    assert read(tmp_path / "a.nwb").started == datetime(2024, 1, 2, 3, 4).astimezone()
+    assert "--age had no effect" in cli(*command, tmp_path / "a.edf", "--age", "P9D").json["warnings"][0]
+    for option, value in [("--age", "90"), ("--sex", "x"), ("--started", "2999-01-01")]:
+        assert cli(*command, tmp_path / "a.nwb", option, value).err.startswith(f'Error: {option} is "{value}"')
 
 
 def test_mne_bids_reads_the_folder_back(tmp_path):

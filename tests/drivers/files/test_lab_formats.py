@@ -12,24 +12,24 @@ import pytest
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event
+from brainswitch.drivers.files import read
 from brainswitch.drivers.files.formats.intan import read_intan
 from brainswitch.drivers.files.formats.micromed import read_micromed
 from brainswitch.drivers.files.formats.nwb import read_nwb
 from brainswitch.drivers.files.formats.openephys import RECORD, read_openephys
-from brainswitch.drivers.files.formats.spike2 import read_spike2
 from brainswitch.drivers.files.formats.streams import Stream, Stretch, assemble
 from brainswitch.drivers.files.formats.xdf import read_xdf
 
-SAMPLES = {
-    "spike2/motor_units.smr": read_spike2,
-    "spike2/biomech0deg.smr": read_spike2,
-    "intan/sampledata.rhd": read_intan,
-    "openephys/structure.openephys": read_openephys,
-    "micromed/File_micromed_1.TRC": read_micromed,
-    "xdf/minimal.xdf": read_xdf,
-    "xdf/clock_resets.xdf": read_xdf,
-    "nwb/converted_rat_lfp.nwb": read_nwb,
-}
+SAMPLES = [
+    "spike2/motor_units.smr",
+    "spike2/biomech0deg.smr",
+    "intan/sampledata.rhd",
+    "openephys/structure.openephys",
+    "micromed/File_micromed_1.TRC",
+    "xdf/minimal.xdf",
+    "xdf/clock_resets.xdf",
+    "nwb/converted_rat_lfp.nwb",
+]
 
 
 @pytest.fixture
@@ -47,10 +47,10 @@ def test_samples_agree_with_the_baseline_and_leave_no_trace(name, shared_data, c
     (entry,) = [e for e in json.loads((shared_data / "formats/expected.json").read_text()) if e["file"] == name]
     path = copied(name)
     before = {file: file.stat().st_mtime_ns for file in tmp_path.iterdir()}
-    recording = SAMPLES[name](path, None)
+    recording = read(path)
     assert recording.rate == entry["rate"]
     assert recording.microvolts.shape == (entry["samples"], entry["channels"])
-    assert len(recording.events) == entry["events"]
+    assert sum(event.label != "gap" for event in recording.events) == entry["events"]
     assert all(0 <= event.onset_s <= recording.duration_s for event in recording.events)
     assert recording.channel_names[0] == (entry["first_channel"] or "1")
     assert recording.microvolts[:, 0].std() == pytest.approx(entry["first_channel_sd_uv"], rel=1e-5, abs=1e-4)
@@ -60,15 +60,25 @@ def test_samples_agree_with_the_baseline_and_leave_no_trace(name, shared_data, c
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-@pytest.mark.parametrize("kept", [0.01, 0.6, "garbage"])
-def test_a_cut_or_garbage_file_is_refused(name, kept, copied):
+def test_a_garbage_file_is_refused(name, copied):
     path = copied(name)
     victim = next(path.parent.glob("*_CH1.continuous"), path)
-    content = victim.read_bytes()
-    cut = np.random.default_rng(0).bytes(len(content)) if kept == "garbage" else content[: int(len(content) * kept) | 1]
-    victim.write_bytes(cut)
+    victim.write_bytes(np.random.default_rng(0).bytes(victim.stat().st_size))
     with pytest.raises(InputError):
-        SAMPLES[name](path, None)
+        read(path)
+
+
+@pytest.mark.parametrize("name", [name for name in SAMPLES if not name.endswith(("nwb", "minimal.xdf"))])
+def test_a_real_file_that_is_cut_gives_its_beginning(name, copied):
+    path = copied(name)
+    whole, victim = read(path), next(path.parent.glob("*_CH1.continuous"), path)
+    expected = whole.microvolts[:, 0]
+    for kept in sorted(np.random.default_rng(0).uniform(0.9, 0.98, 2), reverse=True):
+        victim.write_bytes(victim.read_bytes()[: int(victim.stat().st_size * kept) | 1])
+        recording = read(path)
+        assert 0.3 * whole.samples < recording.samples <= whole.samples
+        assert any("cut short" in warning for warning in recording.warnings)
+        np.testing.assert_array_equal(recording.read(0, whole.samples // 4)[:, 0], expected[: whole.samples // 4])
 
 
 def ramp(start_s, samples):
@@ -128,8 +138,7 @@ def test_open_ephys_binary_recordings_keep_their_pause_units_and_edges(tmp_path,
     assert alone.events == [Event(0.01, "TTL2 on"), Event(0.02, "TTL2 off"), Event(0.03, "TTL2 on")]
     assert both.events[3:5] == [Event(0.1, "gap", 0.2), Event(0.31, "TTL2 on")]
     second.write_bytes(second.read_bytes()[:200])
-    with pytest.raises(InputError, match="fewer than"):
-        read_openephys(second, None)
+    assert read(second).warnings[0] == "continuous.dat is cut short: read 50 whole samples of 100."
 
 
 def test_micromed_keeps_the_patient_out_and_events_on_their_samples_after_a_cut(copied):
@@ -149,9 +158,9 @@ def test_xdf_markers_fall_on_their_samples_and_an_interruption_is_told(shared_da
     (tmp_path / "packed.xdfz").write_bytes(gzip.compress((shared_data / "formats/xdf/minimal.xdf").read_bytes()))
     minimal = read_xdf(tmp_path / "packed.xdfz", None)
     assert [round(event.onset_s * 10) for event in minimal.events] == list(range(1, 10))
-    resets = read_xdf(shared_data / "formats/xdf/clock_resets.xdf", None)
-    assert sum(event.onset_s < 128.76 for event in resets.events) == 91  # the markers before the clock's reset
-    assert any("interrupted" in warning for warning in resets.warnings)
+    resets = read(shared_data / "formats/xdf/clock_resets.xdf")
+    assert sum(event.onset_s < 128.755 for event in resets.events) == 91  # the markers before the clock's reset
+    assert resets.onsets_s("gap").tolist() == [128.76]
 
 
 def test_nwb_lfp_with_timestamps_keeps_its_scale_gap_and_intervals(tmp_path):

@@ -18,7 +18,7 @@ def test_sample_files_agree_with_the_baseline_and_print_nothing(shared_data, fol
         recording = read(shared_data / "formats" / entry["file"])
         assert recording.rate == pytest.approx(entry["rate"], rel=1e-9)
         assert recording.microvolts.shape == (entry["samples"], entry["channels"])
-        assert len(recording.events) == entry["events"]
+        assert sum(event.label != "gap" for event in recording.events) == entry["events"]
         assert entry["first_channel"] in (recording.channel_names[0], None)
         assert recording.sd_uv()[0] == pytest.approx(entry["first_channel_sd_uv"], rel=1e-5, abs=1e-4)
         np.testing.assert_array_equal(recording.read(3, 8), recording.microvolts[3:8])

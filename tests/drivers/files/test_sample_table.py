@@ -47,8 +47,11 @@ def test_a_stated_rate_and_unit_stand_in_and_markers_become_events(tmp_path):
         ("time,C3\n0,1\n0.01,x\n", 'row 3, column "C3"'),
         ("time,C3\n0,1\n0.01,1,5\n", "row 3, column 3"),
         ("time,C3\n0,1\n4,1\n", r"time \(ms\)"),
-        ("time,C3\n" + "".join(f"{n / 250},1\n" for n in range(200) if n != 50), "row 52.*rows are missing"),
-        ("time,C3\n" + "".join(f"{n / 1000},1\n" for n in range(5000) if n != 50), "row 52.*rows are missing"),
+        (
+            "time,C3\n" + "".join(f"{n / 250 + 0.002 * (n // 9) ** 2:.4f},1\n" for n in range(200)),
+            "time jumps, and not by whole",
+        ),
+        ("time (ticks),C3\n0,1\n4,1\n", "unit of time .* is not known"),
     ],
     ids=range(7),
 )

@@ -3,11 +3,17 @@ import math
 import pytest
 
 from brainswitch.core.errors import InputError
-from brainswitch.core.recording import Event
+from brainswitch.core.recording import Event, Recording
 from brainswitch.drivers.files import read, text
-from brainswitch.drivers.files.events import read_events
-from brainswitch.drivers.files.tables.table import read_table
+from brainswitch.drivers.files.tables.events import events_from_table
+from brainswitch.drivers.files.tables.table import parse_table
 from tests.drivers.files.edf_files import write_edf
+
+
+def read_events(path, warnings=None):
+    recording = events_from_table(path, Recording.from_array([[0.0]], 100))
+    (warnings if warnings is not None else []).extend(recording.warnings)
+    return recording.events
 
 
 @pytest.fixture
@@ -64,19 +70,19 @@ def test_thousands_separators_are_read_where_they_are_clear(table, number):
     ("content", "message"),
     [
         ("", "it is empty"),
-        ("onset (ms),label\n1,a", 'columns "onset" and "label"'),
+        ("onset (ticks),label\n1,a", "unit of time .* is not known"),
         ("onset,label\n", "no events"),
-        ('"onset,label"\n"1,a"', "no header row"),
+        ('"onset,label"\n"1,a"', "no column of times"),
         ("#,onset,label\n1,soon,a", 'row 2, column "onset"'),
         ("onset,label\n1,a\n\nsoon,b", 'row 4, column "onset": "soon"'),
         ("onset,label\n1e999,a", "not a number"),
-        ("onset,label\n,a", "not a number"),
+        ("onset,label\n,a", 'row 2, column "onset": it is blank'),
         ("onset,label\n1", 'row 2, column "label"'),
         ("onset,label\n1,5,a", "row 2, column 3"),
         ('onset,label\n"1,234",a', "fraction or thousands"),
         ("onset;label\n1.234;a\n2,5;a", "fraction or thousands"),
         ('onset,label\n1,"a\n2,b\n', "row 2.*quotes"),
-        ("onset,label,Onset\n1,a,2", "two columns"),
+        ("onset,label,Onset\n1,a,2", '"onset", "Onset".*time=onset'),
         ("onset,label,duration\n1,a,-2", 'column "duration"'),
     ],
 )
@@ -94,9 +100,9 @@ def test_table_replaces_the_events_of_the_recording(table, tmp_path):
         read(path, table("onset,label\n3000,b"))
 
 
-def test_every_headed_column_is_kept_and_blanks_may_be_nan(table):
-    found = read_table(table("Left X;Time (s);y;y\n1,5;0;2;3\n;1;2;3\n"), {"time": ["time_(s)"]}, {})
-    assert list(found.columns) == ["Left X", "time", "y", "y-2"]
+def test_every_headed_column_is_kept_and_blanks_may_be_nan():
+    found = parse_table("a.csv", "Left X;Time (s);y;y\n1,5;0;2;3\n;1;2;3\n", ";", 0)
+    assert list(found.headings) == ["Left X", "Time (s)", "y", "y-2"]
     assert found.numbers("Left X", blank=math.nan) == pytest.approx([1.5, math.nan], nan_ok=True)
 
 

@@ -1,0 +1,102 @@
+"""Bare arrays in NumPy's .npy and MATLAB's .mat files. The longer axis is taken as time."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from brainswitch.core.errors import InputError
+from brainswitch.core.extras import require
+from brainswitch.core.recording import Floats, Recording, numbered_channels
+from brainswitch.drivers.files.channels import check_channel_count, listed
+from brainswitch.drivers.files.errors import cut_short, damaged, library_reading
+from brainswitch.drivers.files.formats.flat_file import FlatFile, npy_header, whole_samples_by_channel
+from brainswitch.drivers.files.formats.streams import Stream, Stretch, assemble
+
+MAX_MAT_BYTES = 2 << 30  # a .mat file is loaded whole
+RATE_NAMES = {"fs", "sr", "srate", "sfreq", "rate", "fsample", "samplerate", "samplingrate", "samplingfrequency"}
+TIME_NAMES = {"t", "time", "times", "timestamps"}
+
+
+def read_array(path: Path, stated_uv_per_unit: float | None, stated_rate_hz: float | None) -> Recording:
+    warnings: list[str] = []
+    with library_reading(path):
+        channels, run, own_rate_hz = (_npy if path.suffix.lower() == ".npy" else _mat)(path, warnings)
+    if (rate_hz := own_rate_hz or stated_rate_hz) is None:
+        raise InputError(f"{path} is a bare array, which states no rate. State it, as in --rate 250.")
+    names = numbered_channels(channels)
+    steps = np.diff(run.read(0, min(run.samples, 100)), axis=0)
+    if len(steps) > 10 and (ramps := (steps > 0).all(axis=0) & np.isclose(steps, steps[0], 0.01, 0).all(axis=0)).any():
+        warnings.append(f"Channel {names[ramps.argmax()]} rises steadily, as a time does. --channels leaves it out.")
+    return assemble(path, [Stream(names, [""] * channels, rate_hz, [run])], [], stated_uv_per_unit, warnings)
+
+
+def _layout(path: Path, shape: tuple[int, ...], kind: str, warnings: list[str]) -> tuple[int, int, bool]:
+    """The samples, the channels, and whether the array has a row for each channel."""
+    sizes = [size for size in shape if size != 1]
+    if kind not in "iuf" or not 1 <= len(sizes) <= 2 or 0 in sizes:
+        raise InputError(
+            f"{path} holds an array of shape {shape} that is no table of real numbers. "
+            "Save the continuous signal, as samples by channels."
+        )
+    rows, columns = [*sizes, 1][:2]
+    check_channel_count(path, min(rows, columns))
+    if rows < columns:
+        warnings.append(f"The array was read as {rows} channels by {columns} samples, taking its longer side as time.")
+    return max(rows, columns), min(rows, columns), rows < columns
+
+
+def _npy(path: Path, warnings: list[str]) -> tuple[int, Stretch, None]:
+    shape, is_column_order, dtype, header_bytes = npy_header(path)
+    promised, channels, has_channel_rows = _layout(path, shape, dtype.kind, warnings)
+    values = FlatFile.open(path, dtype, header_bytes)
+    is_interleaved = has_channel_rows == is_column_order
+    if is_interleaved:
+        samples = min(promised, values.rows // channels)
+    else:
+        samples = whole_samples_by_channel(values.rows, channels, promised)
+    if not samples:
+        raise damaged(path, "it is cut short before any sample of its last channel")
+    if samples < promised:
+        warnings.append(cut_short(path, f"read {samples} of its {promised} samples"))
+
+    def read(start: int, stop: int) -> Floats:
+        if is_interleaved:
+            return values.read(start * channels, stop * channels).reshape(-1, channels).astype(np.float64)
+        firsts = range(0, channels * promised, promised)
+        return np.stack([values.read(first + start, first + stop) for first in firsts], axis=1, dtype=np.float64)
+
+    return channels, Stretch(0.0, samples, read), None
+
+
+def _mat(path: Path, warnings: list[str]) -> tuple[int, Stretch, float | None]:
+    """The largest matrix is the signal. A number with a name such as `fs` is its rate."""
+    if path.stat().st_size > MAX_MAT_BYTES:
+        raise InputError(f"{path} is larger than {MAX_MAT_BYTES >> 30} GB, the limit for a .mat file. Save it as .npy.")
+    found = dict(_numbers(require("pymatreader", "formats", f"Reading {path}").read_mat(path)))
+    words = {name: name.rpartition(".")[2].lower().replace("_", "") for name in found}
+    rates_hz = {float(each.item()) for name, each in found.items() if each.size == 1 and words[name] in RATE_NAMES}
+    sizes = {name: each.size for name, each in found.items() if each.size > 1 and words[name] not in TIME_NAMES}
+    largest = [name for name, size in sizes.items() if size == max(sizes.values())]
+    if len(largest) != 1:
+        cause = f"several matrices of one size ({listed(largest)})" if largest else "no matrix of numbers"
+        raise InputError(f"{path} holds {cause}. Save the signal as one matrix, in a file of its own.")
+    if others := [name for name in sizes if name != largest[0]]:
+        warnings.append(f"Read the largest matrix, {largest[0]}, and left out {listed(others)}.")
+    samples, channels, has_channel_rows = _layout(path, found[largest[0]].shape, "f", warnings)
+    matrix = found[largest[0]].squeeze()
+    signal = (matrix.T if has_channel_rows else matrix).reshape(samples, channels)
+    run = Stretch(0.0, samples, lambda start, stop: signal[start:stop].astype(np.float64))
+    return channels, run, rates_hz.pop() if len(rates_hz) == 1 else None
+
+
+def _numbers(content: Any, name: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
+    """Every array of real numbers, including those inside structs, by its dotted name."""
+    if isinstance(content, dict):
+        for key, value in content.items():
+            if not key.startswith("__"):
+                yield from _numbers(value, f"{name}.{key}".lstrip("."))
+    elif isinstance(content, np.ndarray | np.number | float | int) and np.asarray(content).dtype.kind in "iuf":
+        yield name, np.asarray(content)

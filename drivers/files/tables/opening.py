@@ -1,0 +1,64 @@
+"""Find the table of events or targets in a file: its sheet, its header and its column of times."""
+
+from collections.abc import Callable
+
+from brainswitch.core.errors import InputError
+from brainswitch.drivers.files.channels import listed
+from brainswitch.drivers.files.tables.header import header_above_numbers, header_with_time, split_openings
+from brainswitch.drivers.files.tables.headings import Ranking, mentions_time, parse_heading
+from brainswitch.drivers.files.tables.source import TableSource
+from brainswitch.drivers.files.tables.table import Table, parse_table
+from brainswitch.drivers.files.tables.times import is_time
+
+# Turns the text of one program's own layout into a table. It returns None for any other text.
+Dialect = Callable[[TableSource, str, list[str]], Table | None]
+
+
+def open_table(source: TableSource, times: Ranking, dialect: Dialect, warnings: list[str]) -> tuple[Table, str]:
+    """The rows that the settings keep, and the name of their column of times."""
+    if "time" in source.settings:
+        times = [{parse_heading(source.settings["time"]).name}, *times]
+    sheets = source.sheets(warnings)
+    headed = [name for name, text in sheets.items() if header_with_time(text, times)]
+    filled = [name for name, text in sheets.items() if name not in headed and _has_times(text)]
+    sheet, *others = [*headed, *filled] or list(sheets)[:1]
+    if others:
+        warnings.append(
+            f'Read the sheet "{sheet}" of {source.path}, and left out {listed(others)}. '
+            f"To read another, name it, as in {source.example(f'sheet={others[0]}')}."
+        )
+    if (table := dialect(source, sheets[sheet], warnings)) is None:
+        table = _plain_table(source, sheets[sheet], times)
+    return source.filtered(table), _time_column(source, table, times, warnings)
+
+
+def _has_times(text: str) -> bool:
+    return sum(any(map(is_time, cells)) for _, cells in next(split_openings(text))[1]) > 1
+
+
+def _plain_table(source: TableSource, text: str, times: Ranking) -> Table:
+    if place := header_with_time(text, times) or header_above_numbers(text):
+        return parse_table(source.path, text, *place)
+    # With no header, the columns are known by their numbers.
+    for least_columns in (2, 1):
+        for separator, rows in split_openings(text):
+            if rows and len(cells := rows[0][1]) >= least_columns and any(map(is_time, cells)):
+                if separator == " " and is_time(" ".join(cells)):  # a date and a time, or a number and its unit
+                    continue
+                columns = max(len(cells) for _, cells in rows)
+                return parse_table(source.path, text, separator, rows[0][0], [""] * columns)
+    first_line = text.strip().partition("\n")[0][:80]
+    found = f"it starts with {first_line!r}" if first_line else "it is empty"
+    raise InputError(f'{source.path} has no column of times; {found}. Add a header row with a column "time".')
+
+
+def _time_column(source: TableSource, table: Table, times: Ranking, warnings: list[str]) -> str:
+    if column := source.column(table, "time", times):
+        return column
+    timed = [column for column in table.headings if is_time(next(filter(None, table.texts(column)), ""))]
+    likely = [column for column in timed if mentions_time(table.headings[column])] or timed
+    if len(likely) != 1:
+        raise source.ambiguous("time", likely or list(table.headings))
+    if len(table.headings) > 1 and table.headings[likely[0]]:
+        warnings.append(f'Took the times of {source.path} from its column "{likely[0]}". The setting time= chooses.')
+    return likely[0]

@@ -1,0 +1,133 @@
+"""A column of times in any usual spelling, as seconds: 65.5, 65500 ms, 01:05.5, or a date and a time of day."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import numpy as np
+
+from brainswitch.core.errors import InputError
+from brainswitch.core.recording import Floats
+from brainswitch.drivers.files.tables.headings import FRAMES, S_PER_UNIT, SAMPLES, parse_heading
+from brainswitch.drivers.files.tables.table import BLANKS, NUMERIC, Table, parse_number
+
+DAY_S = 86400
+EPOCH = datetime(1970, 1, 1)
+WITH_UNIT = re.compile(rf"(?P<number>[+-]?[\d.,]+) ?(?P<unit>{'|'.join(S_PER_UNIT)})")
+CLOCK = re.compile(
+    r"(?:(?P<date>\d{1,4}([-/.:])\d\d?\2\d{1,4}),?[ t_]+|(?P<days>\d+) days?,? )?"
+    r"(?P<sign>-)?(?P<first>\d{1,5}):(?P<second>[0-5]?\d)(?::(?P<third>[0-5]?\d))?(?P<fraction>[.,]\d+)?"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?(?P<zone>z|[+-]\d\d:?\d\d)?"
+)
+
+
+@dataclass(frozen=True)
+class Times:
+    seconds: Floats  # NaN where a cell is blank
+    is_dated: bool = False  # if so, they count from the midnight that began 1970 on the lab's own clock
+    may_be_time_of_day: bool = False  # 10:00:03 is three seconds past ten, or ten hours into the recording
+
+
+def is_time(cell: str) -> bool:
+    return any(pattern.fullmatch(cell.casefold()) for pattern in (NUMERIC, WITH_UNIT, CLOCK))
+
+
+def read_times(table: Table, column: str, s_per_unit: float | None, near: datetime | None = None) -> Times:
+    """`s_per_unit` is that of plain numbers. A date such as 3/4/2025 is read in the order that puts it `near`."""
+    packed = table.packed[column]
+    if ":" not in packed and not re.search(r"\d ?[mμµnuhs]", packed, re.IGNORECASE):
+        if s_per_unit is None:
+            raise _unknown_unit(table, column)
+        return Times(_scaled(table.numbers(column, blank=math.nan), s_per_unit))
+
+    seconds, dates, may_be_time_of_day = np.empty(len(table)), dict[int, str](), False
+    for index, text in enumerate(table.texts(column)):
+        if clock := CLOCK.fullmatch(folded := text.casefold()):
+            seconds[index] = _clock_s(clock, near)
+            may_be_time_of_day |= bool(clock["third"] or clock["half"])
+            if clock["date"]:
+                dates[index] = clock["date"]
+        elif (match := WITH_UNIT.fullmatch(folded)) and (number := parse_number(match["number"])) is not None:
+            seconds[index] = number * S_PER_UNIT[match["unit"]]
+        elif (number := math.nan if folded in BLANKS else parse_number(text)) is not None:
+            seconds[index] = number * (s_per_unit or 1.0)
+        else:
+            raise table.error(index, column, f'"{text}" is not a time', "Write one such as 65.5 or 01:05.5.")
+    if not dates:
+        return Times(seconds.round(9), may_be_time_of_day=may_be_time_of_day)
+    for index in np.flatnonzero(~np.isnan(seconds)).tolist():
+        if index not in dates:
+            raise table.error(index, column, "it has no date, and other rows have", "Write every time in one way.")
+    if (days := _days(list(dates.values()), near)) is None:
+        raise table.error(min(dates), column, "the dates cannot be read", "Write them as in 2025-03-04 10:00:03.")
+    seconds[list(dates)] += DAY_S * days
+    return Times(seconds, is_dated=True)
+
+
+def heading_s_per_unit(heading: str, rate: float | None = None) -> float | None:
+    """The seconds in one unit of a column with this heading. None if the heading leaves it open."""
+    name, unit = parse_heading(heading)
+    if unit == SAMPLES:
+        return 1 / rate if rate else None
+    if not unit:
+        return None if name == "latency" else 1.0  # EEGLAB counts latencies in samples, and others in ms or s
+    return S_PER_UNIT.get(unit)
+
+
+def _unknown_unit(table: Table, column: str) -> InputError:
+    if parse_heading(table.headings[column]).unit == FRAMES:
+        return InputError(
+            f'{table.path} counts frames and does not state the frame rate. Add it, as in "{table.path}:fps=30".'
+        )
+    return InputError(
+        f'The unit of time of the column "{column}" in {table.path} is not known. Put it in the heading, as in '
+        f'"time (ms)", or after the name of a table of events or targets, as in "{table.path}:unit=ms".'
+    )
+
+
+def _scaled(numbers: Floats, s_per_unit: float) -> Floats:
+    """Dividing by 1000 is exact where multiplying by 0.001 is not."""
+    return numbers / round(1 / s_per_unit, 6) if s_per_unit < 1 else numbers * s_per_unit
+
+
+def _clock_s(clock: re.Match[str], near: datetime | None) -> float:
+    parts = [int(clock["first"]), int(clock["second"])]
+    if clock["third"]:
+        parts.append(int(clock["third"]))
+    else:  # two parts are minutes and seconds, unless they are plainly a time of day
+        parts.insert(2 if clock["date"] or clock["half"] else 0, 0)
+    hours, minutes, seconds = parts
+    if clock["half"]:
+        hours = hours % 12 + 12 * (clock["half"] == "p")
+    total_s = int(clock["days"] or 0) * DAY_S + hours * 3600 + minutes * 60 + seconds
+    if clock["zone"] and near and (own_zone := near.utcoffset()) is not None:
+        total_s += round(own_zone.total_seconds()) - _zone_s(clock["zone"])
+    return (-1 if clock["sign"] else 1) * (total_s + float((clock["fraction"] or "0").replace(",", ".")))
+
+
+def _zone_s(zone: str) -> int:
+    return 0 if zone == "z" else int(f"{zone[0]}1") * (int(zone[1:3]) * 3600 + int(zone[-2:]) * 60)
+
+
+def _days(dates: Sequence[str], near: datetime | None) -> Floats | None:
+    """Days since 1970. Of the orders of day, month and year that give real dates, the one that strays least."""
+    readings = []
+    for order in ("ymd", "mdy", "dmy"):
+        try:
+            readings.append({text: _day(text, order) for text in set(dates)})
+        except ValueError:
+            continue
+
+    def stray(days: dict[str, int]) -> int:
+        origin = (near.date() - EPOCH.date()).days if near else days[dates[0]]
+        return max(abs(day - origin) for day in days.values())
+
+    best = min(readings, key=stray, default=None)
+    return None if best is None else np.array([best[text] for text in dates], np.float64)
+
+
+def _day(text: str, order: str) -> int:
+    parts = dict(zip(order, map(int, re.split(r"\D", text)), strict=True))
+    return (date(parts["y"] + 2000 * (parts["y"] < 100), parts["m"], parts["d"]) - EPOCH.date()).days

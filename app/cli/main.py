@@ -1,6 +1,7 @@
 """Gathers the commands, and turns errors into a message and an exit status."""
 
 import sys
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -22,8 +23,12 @@ from brainswitch.cli import (
     tasks,
     trajectory,
 )
+from brainswitch.cli.interrupts import prompt_interruption
 from brainswitch.cli.output import print_error, print_json_error
 from brainswitch.core.errors import BrainswitchError
+
+INTERRUPTED = "Interrupted before the end. Run the command again."
+CTRL_C_STATUS = 130
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -78,19 +83,22 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     as_json = "--json" in arguments
-    try:
-        app(arguments, prog_name="brainswitch")
-    except (BrainswitchError, OSError, MemoryError) as error:
-        print_error(str(error) or "Out of memory. Use fewer channels or a shorter recording.", as_json)
-        sys.exit(getattr(error, "exit_status", 1))
-    except SystemExit as ending:
-        _explain(ending.__context__, as_json)
-        raise
+    with prompt_interruption(partial(print_error, INTERRUPTED, as_json)) as interruption:
+        try:
+            app(arguments, prog_name="brainswitch")
+        except (BrainswitchError, OSError, MemoryError) as error:
+            print_error(str(error) or "Out of memory. Use fewer channels or a shorter recording.", as_json)
+            sys.exit(getattr(error, "exit_status", 1))
+        except SystemExit as ending:
+            _explain(ending.__context__, as_json)
+            if ending.code == CTRL_C_STATUS:  # Typer gives this for every KeyboardInterrupt
+                ending.code = interruption.exit_status
+            raise
 
 
 def _explain(reason: BaseException | None, as_json: bool) -> None:
     """Typer exits in silence on Ctrl-C, and tells a usage error to stderr alone."""
     if reason and isinstance(reason.__cause__, KeyboardInterrupt):
-        print_error("Interrupted before the end. Run the command again.", as_json)
+        print_error(INTERRUPTED, as_json)
     elif as_json and (usage_error := getattr(reason, "format_message", None)):
         print_json_error(usage_error())

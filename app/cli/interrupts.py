@@ -1,0 +1,90 @@
+"""Every command answers Ctrl-C and SIGTERM within a second, and removes its unfinished files on the way out.
+
+A session replaces these handlers while it runs, because it has to disarm the rig first.
+"""
+
+import _thread
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from brainswitch.core import posix
+
+PATIENCE_S = 0.6  # how long one call into compiled code may keep a signal waiting
+CLEAN_UP_S = 1.0  # a second signal within this does not cut short the tidying that the first began
+KILLED_BY_SIGNAL = 128  # shells report this plus the signal's number
+
+
+class Interruption:
+    """Turns each signal that ends a program into KeyboardInterrupt, so that `finally` blocks run."""
+
+    def __init__(self) -> None:
+        self.exit_status = KILLED_BY_SIGNAL + signal.SIGINT
+        self.raised_at_s = -CLEAN_UP_S
+
+    def __call__(self, number: int, _frame: object) -> None:
+        if time.monotonic() - self.raised_at_s >= CLEAN_UP_S:
+            self.exit_status, self.raised_at_s = KILLED_BY_SIGNAL + number, time.monotonic()
+            raise KeyboardInterrupt
+
+    def raise_again(self) -> None:
+        self.raised_at_s = -CLEAN_UP_S
+        threading.Timer(0.01, _thread.interrupt_main, [self.exit_status - KILLED_BY_SIGNAL]).start()
+
+
+@contextmanager
+def prompt_interruption(last_words: Callable[[], None]) -> Iterator[Interruption]:
+    """`last_words` is called if the program has to be ended from outside its main thread."""
+    interruption = Interruption()
+    if threading.current_thread() is not threading.main_thread():
+        yield interruption
+        return
+    # Ctrl-Z still suspends. A signal that was ignored stays so: that is how nohup works.
+    numbers = [n for n in posix.STOP_SIGNALS if n.name != "SIGTSTP" and signal.getsignal(n) != signal.SIG_IGN]
+    handlers, old_hook = {number: signal.signal(number, interruption) for number in numbers}, sys.unraisablehook
+
+    def unraisable(details: "sys.UnraisableHookArgs") -> None:
+        # Python discards an exception that is raised inside a destructor, and h5py runs many of those.
+        interruption.raise_again() if details.exc_type is KeyboardInterrupt else old_hook(details)
+
+    sys.unraisablehook = unraisable
+    try:
+        with _watchdog(interruption, last_words):
+            yield interruption
+    finally:
+        sys.unraisablehook = old_hook
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _watchdog(interruption: Interruption, last_words: Callable[[], None]) -> Iterator[None]:
+    """Python runs a handler only between its own instructions, and one large matrix product can take many seconds."""
+    heard, told = socket.socketpair()
+    told.setblocking(False)
+    finished = threading.Event()
+
+    def is_ours(number: int) -> bool:
+        return signal.getsignal(number) is interruption
+
+    def watch() -> None:
+        with heard:
+            while number := int.from_bytes(heard.recv(1)):
+                due_s = time.monotonic() - CLEAN_UP_S
+                if is_ours(number) and not finished.wait(PATIENCE_S) and interruption.raised_at_s < due_s:
+                    last_words()
+                    os._exit(KILLED_BY_SIGNAL + number)
+
+    before = signal.set_wakeup_fd(told.fileno(), warn_on_full_buffer=False)
+    threading.Thread(target=watch, name="signal watchdog", daemon=True).start()
+    try:
+        yield
+    finally:
+        finished.set()
+        signal.set_wakeup_fd(before)
+        told.close()

@@ -12,10 +12,12 @@ from brainswitch import __version__
 from brainswitch.core.learning.calibration import calibrate
 from brainswitch.core.learning.threads import one_thread
 from brainswitch.core.model import load_model
+from brainswitch.core.recording import Recording
 from brainswitch.core.replay import replay
 from brainswitch.core.scoring import Scores
-from brainswitch.core.storage import write_file
+from brainswitch.core.storage import split_settings, write_file
 from brainswitch.drivers.files import read
+from brainswitch.drivers.files.channel_events import names_channel
 
 RESULT_VERSION = 1
 
@@ -28,13 +30,34 @@ class JobResult(BaseModel):
 
 
 @dataclass(frozen=True)
+class RecordingSource:
+    """A recording, and how to read it."""
+
+    path: Path
+    events: str | None = None
+    unit: str | None = None
+    rate_hz: float | None = None
+
+    def read(self) -> Recording:
+        return read(self.path, self.events, unit=self.unit, rate=self.rate_hz)
+
+    def identity(self) -> list[object]:
+        """All that decides what `read` gives. It is short without options, as in results that are already stored."""
+        identity: list[object] = [str(self.path), _stamps(self.path)]
+        if self.events or self.unit or self.rate_hz:
+            table = self.events and not names_channel(self.events) and _stamps(split_settings(self.events)[0])
+            identity += [self.events, table, self.unit, self.rate_hz]
+        return identity
+
+
+@dataclass(frozen=True)
 class StudyCalibration:
-    recordings: list[Path]
+    recordings: list[RecordingSource]
     keywords: dict[str, Any]
     target: Path
 
     def run(self) -> None:
-        calibrate([read(path) for path in self.recordings], **self.keywords).save(self.target, force=True)
+        calibrate([each.read() for each in self.recordings], **self.keywords).save(self.target, force=True)
 
     def is_done(self) -> bool:
         try:
@@ -47,11 +70,11 @@ class StudyCalibration:
 @dataclass(frozen=True)
 class ReplayJob:
     model: Path
-    recording: Path
+    recording: RecordingSource
     target: Path
 
     def run(self) -> None:
-        model, recording = load_model(self.model), read(self.recording)
+        model, recording = load_model(self.model), self.recording.read()
         with one_thread():
             scores = replay(model, recording).outcomes[0].scores
         warnings = [*model.notes["warnings"], *recording.warnings]
@@ -69,16 +92,16 @@ class ReplayJob:
         return JobResult.model_validate_json(self.target.read_bytes())
 
 
-def calibration_job(store: Path, recordings: list[Path], keywords: dict[str, Any]) -> StudyCalibration:
+def calibration_job(store: Path, recordings: list[RecordingSource], keywords: dict[str, Any]) -> StudyCalibration:
     return StudyCalibration(recordings, keywords, store / f"{_key(keywords, recordings)}.model")
 
 
-def replay_job(model: Path, recording: Path) -> ReplayJob:
+def replay_job(model: Path, recording: RecordingSource) -> ReplayJob:
     return ReplayJob(model, recording, model.with_name(f"{_key(model.name, [recording])}.json"))
 
 
-def _key(settings: object, recordings: list[Path]) -> str:
-    inputs = [RESULT_VERSION, __version__, settings, [(str(path), _stamps(path)) for path in recordings]]
+def _key(settings: object, recordings: list[RecordingSource]) -> str:
+    inputs = [RESULT_VERSION, __version__, settings, [each.identity() for each in recordings]]
     return hashlib.sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()[:24]
 
 

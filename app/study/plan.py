@@ -2,7 +2,7 @@
 
 import glob
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
@@ -17,12 +17,17 @@ from brainswitch.core.learning.classifiers import CLASSIFIERS
 from brainswitch.core.learning.methods import METHODS
 from brainswitch.core.learning.presets import PRESETS
 from brainswitch.core.learning.wavelet_ranking import BEST
+from brainswitch.core.storage import split_settings
 from brainswitch.drivers.files import read_session_metadata
+from brainswitch.drivers.files.channel_events import names_channel
+from brainswitch.drivers.files.channels import stated_uv_per_unit
 from brainswitch.drivers.files.session.format import HEADER
 from brainswitch.drivers.files.text import read_text
 from brainswitch.settings_file import parse_toml, validate
+from brainswitch.study.jobs import RecordingSource
 
 VERSION = 1
+OWN_NAME = "{name}"  # in `events`: the recording's path, without its suffix
 
 
 class StudySettings(BaseModel):
@@ -40,10 +45,18 @@ class AnimalTable(StudySettings):
     event: str = Field("press", description="The label to detect.")
     tolerance_s: float | None = Field(None, description="How near its event a detection must be.")
     lockout_s: float | None = Field(None, description="The least time between detections.")
+    events: str | dict[str, str] | None = Field(
+        None, description='A table for each recording, as in "{name}.csv" or { "day1.edf" = "monday.csv" }.'
+    )
+    unit: str | None = Field(None, description="uV, mV or V: for channels whose file names no known unit.")
+    rate_hz: float | None = Field(None, gt=0, description="For tables and arrays that state no rate.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         checks.check_numbers(None, self.tolerance_s, self.lockout_s, None)
+        stated_uv_per_unit(self.unit)
+        if isinstance(self.events, str) and OWN_NAME not in self.events and not names_channel(self.events):
+            raise InputError(f'One table cannot hold every recording\'s events. Write events = "{OWN_NAME}.csv".')
         return self
 
 
@@ -76,8 +89,12 @@ class MethodTable(StudySettings):
 @dataclass(frozen=True)
 class StudySession:
     name: str  # as the study file has it
-    path: Path
+    source: RecordingSource
     started: datetime | None  # by the clock of the lab
+
+    @property
+    def path(self) -> Path:
+        return self.source.path
 
 
 @dataclass(frozen=True)
@@ -113,7 +130,38 @@ def _animal(name: str, table: object, where: str, folder: Path) -> Animal:
     testing = [session for session in sessions if session.path not in seen]
     if not testing:
         raise InputError(f"{where}: every session is calibrated on, so none is left to replay. Add another.")
-    return Animal(name, training, testing, settings.model_dump(exclude={"sessions", "calibrate_on"}))
+    events = _events_by_path(settings.events, [session.path for session in training + testing], where, folder)
+
+    def with_options(session: StudySession) -> StudySession:
+        source = RecordingSource(session.path, events.get(session.path), settings.unit, settings.rate_hz)
+        return replace(session, source=source)
+
+    keywords = settings.model_dump(include={"event", "tolerance_s", "lockout_s"})
+    return Animal(name, list(map(with_options, training)), list(map(with_options, testing)), keywords)
+
+
+def _events_by_path(
+    events: str | dict[str, str] | None, paths: list[Path], where: str, folder: Path
+) -> dict[Path, str]:
+    """What `--events` would be for each recording. One that is not named keeps its own events."""
+    named = dict.fromkeys(paths, events) if isinstance(events, str) else {}
+    for name, spec in events.items() if isinstance(events, dict) else ():
+        if (path := _resolved(folder, name)) not in paths:
+            raise InputError(f'{where}: events names "{name}", which is not among the sessions. Check its path.')
+        named[path] = spec
+
+    def located(path: Path, spec: str) -> str:
+        if names_channel(spec):
+            return spec
+        table, settings = split_settings(spec.replace(OWN_NAME, str(path if path.is_dir() else path.with_suffix(""))))
+        return f"{_resolved(folder, str(table))}{':' * bool(settings)}{settings}"
+
+    return {path: located(path, spec) for path, spec in named.items()}
+
+
+def _resolved(folder: Path, name: str) -> Path:
+    path = (folder / Path(name).expanduser()).resolve()
+    return path.parent if path.name == HEADER else path  # two names for one session
 
 
 def _find(patterns: list[str], where: str, folder: Path) -> list[StudySession]:
@@ -126,9 +174,8 @@ def _find(patterns: list[str], where: str, folder: Path) -> list[StudySession]:
         if not names:
             raise InputError(f'{where}: nothing matches "{pattern}". Paths start from {folder.absolute()}.')
         for name in names:
-            path = (folder / name).resolve()
-            path = path.parent if path.name == HEADER else path  # two names for one session
-            found.setdefault(path, StudySession(name, path, _started(path)))
+            path = _resolved(folder, name)
+            found.setdefault(path, StudySession(name, RecordingSource(path), _started(path)))
     dated = (session for _, _, session in sorted((s.started, n, s) for n, s in enumerate(found.values()) if s.started))
     return [next(dated) if session.started else session for session in found.values()]
 

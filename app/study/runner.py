@@ -23,10 +23,10 @@ class StudyRun:
         self._cells: list[tuple[Animal, str, StudySession, ReplayJob]] = []
         for animal in study.animals:
             for method, keywords in study.methods.items():
-                calibration = calibration_job(store, [s.path for s in animal.training], animal.keywords | keywords)
+                calibration = calibration_job(store, [s.source for s in animal.training], animal.keywords | keywords)
                 self._calibrations[calibration.target] = calibration
                 for session in animal.testing:
-                    replay = replay_job(calibration.target, session.path)
+                    replay = replay_job(calibration.target, session.source)
                     self._replays[replay.target] = replay
                     self._cells.append((animal, method, session, replay))
 

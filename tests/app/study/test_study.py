@@ -136,3 +136,28 @@ def test_a_table_from_elsewhere_is_not_replaced():
 def test_a_study_can_set_every_keyword_of_calibrate():
     keywords = set(inspect.signature(bs.calibrate).parameters) - {"recordings", "progress"}
     assert keywords <= {*MethodTable.model_fields, *AnimalTable.model_fields}
+
+
+@pytest.mark.parametrize(
+    "events", ['"{name}.csv:unit=ms"', '{ "day2.edf" = "day2.csv:unit=ms", "./day3.edf" = "day3.csv:unit=ms" }']
+)
+def test_a_study_reads_each_recordings_own_table_and_notices_a_changed_one(events):
+    for day in 2, 3:
+        onsets_ms = 1000 * bs.read(f"day{day}.edf").onsets_s("press")
+        Path(f"day{day}.csv").write_text("time,label\n" + "".join(f"{onset:.0f},reach\n" for onset in onsets_ms))
+    Path("s.toml").write_text(f'[animals.rat]\nsessions = ["day?.edf"]\nevents = {events}')
+    (rat,) = load_study(Path("s.toml")).animals
+    (source,) = (session.source for session in rat.testing)
+    assert source.read().onsets_s("reach") == pytest.approx(onsets_ms / 1000, abs=0.001)
+    before = source.identity()
+    Path("day3.csv").write_text("time,label\n1000,reach\n")
+    assert source.identity() != before
+
+
+@pytest.mark.parametrize(
+    ("events", "message"), [('"all.csv"', "One table cannot"), ('{ "day9.edf" = "a.csv" }', "not among the sessions")]
+)
+def test_events_that_belong_to_no_one_recording_are_refused(events, message):
+    Path("s.toml").write_text(f'[animals.rat]\nsessions = ["day?.edf"]\nevents = {events}')
+    with pytest.raises(bs.InputError, match=message):
+        load_study(Path("s.toml"))

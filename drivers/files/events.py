@@ -74,7 +74,7 @@ def within_signal(recording: Recording) -> Recording:
         may_be_ms = 2 * outside > len(events) and 20 * duration_s < max(e.onset_s for e in events) <= 1e3 * duration_s
         warnings.append(
             f"Left out {outside} of {len(events)} events, which lie outside the {duration_s:g} s of signal."
-            + " All would fit if their times were milliseconds: add :unit=ms to the name of their table." * may_be_ms
+            + " All would fit as milliseconds; if they come from a table, add :unit=ms to its name." * may_be_ms
         )
     return replace(recording, events=inside, warnings=warnings)
 
@@ -84,11 +84,11 @@ def doubts(events: Sequence[Event]) -> list[str]:
     warnings, spellings = [], defaultdict[str, list[str]](list)
     repeats = [after for before, after in pairwise(events) if after.onset_s == before.onset_s and after == before]
     if repeats:
-        places = listed(f'"{event.label}" at {event.onset_s:g} s' for event in repeats)
-        warnings.append(f"Some events are there twice, and each copy counts. Delete any that is repeated: {places}.")
+        places = listed(f'"{event.label}" at {event.onset_s:g} s' for event in repeats[:6])
+        warnings.append(f"Events that repeat the one before ({len(repeats)}) were kept, and count twice: {places}.")
     counts = Counter(event.label for event in events)
     for label in counts:
-        spellings[re.sub(r"[\s_]+|(?<=[^\W\d])-(?=[^\W\d])", "", label.casefold())].append(label)
+        spellings["".join(label.casefold().replace("_", " ").split())].append(label)
     if alike := [group for group in spellings.values() if len(group) > 1]:
         groups = listed(" and ".join(f'"{label}" ({counts[label]})' for label in group[:6]) for group in alike)
         warnings.append(

@@ -63,7 +63,7 @@ ALWAYS_FINITE = {EDF, OPEN_EPHYS, INTAN, MICROMED, NEURALYNX, BLACKROCK, PLEXON,
 FOLDER_FORMATS = (OPEN_EPHYS, NEURALYNX, TDT, SPIKEGLX)
 MOST_FILES_SEARCHED = 100_000
 # A row of numbers in which the last or the last but one is a Unix time.
-BRAINFLOW_ROW = re.compile(r"(?:[-+.\de]+[\t,;]){2,}\d{10}(?:\.\d+)?(?:[\t,;][-+.\de]+)?\s*", re.IGNORECASE)
+BRAINFLOW_ROW = re.compile(r"(?:[-+.\de]+[\t,;]){2,}\d{10}(?:[.,]\d+)?(?:[\t,;][-+.\de]+(?:,\d+)?)?\s*", re.IGNORECASE)
 
 
 def choose(path: Path) -> str:
@@ -96,7 +96,13 @@ def _by_content(path: Path, reader: str) -> str:
     if reader == SAMPLE_TABLE:
         with open_text(path) as text:
             line = text.readline(10_000)
-        return OPENBCI if "%OpenBCI" in line[:64] else BRAINFLOW if BRAINFLOW_ROW.fullmatch(line) else reader
+        return (
+            OPENBCI
+            if "%OpenBCI" in line[:64]
+            else BRAINFLOW
+            if BRAINFLOW_ROW.fullmatch(line.replace('"', ""))
+            else reader
+        )
 
     with path.open("rb") as file:
         opening = file.read(64)

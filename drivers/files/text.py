@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import TextIO
 
 from brainswitch.core.errors import InputError
-from brainswitch.drivers.files.errors import reading
+from brainswitch.drivers.files.errors import cut_short, reading
 
 MAX_TEXT_BYTES = 64 << 20
+UNWRITTEN = bytes(8)  # a power cut can leave zeros in place of the last bytes that were written
 MARKED_ENCODINGS = [  # UTF-32 first: its little-endian mark starts with UTF-16's
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 ]
-WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+WINDOWS_1252 = {chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 # Among bytes that are not UTF-8, what Western words lack: three in a row (Cyrillic, Greek, Chinese), the lead
 # bytes of Shift JIS, and signs inside a word (Central European letters).
 NOT_WESTERN = re.compile(
@@ -31,16 +32,22 @@ def read_text(path: str | os.PathLike[str], warnings: list[str] | None = None) -
             f"{path} is larger than {MAX_TEXT_BYTES >> 20} MB, the limit for a text file. "
             "Check that it is the right file."
         )
+    if warnings is not None and data.endswith(UNWRITTEN) and b"\n" in data[: data.index(0) - 1]:
+        data = data[: data.rindex(b"\n") + 1]
+        warnings.append(cut_short(Path(path), "it ends in zeros, so it was read up to its last whole line"))
     text = _decode(data)
     if text is None or "\0" in text:
         raise InputError(f"{path} is not plain text, or is damaged. Save it as text or CSV, in UTF-8.")
-    if warnings is not None and not text.isascii() and (foreign := NOT_WESTERN.search(text)):
+    legacy = [byte for byte in WINDOWS_1252 if byte in text]  # none, in UTF-8
+    if warnings is not None and legacy and (foreign := NOT_WESTERN.search(text)):
         line = len(text[: foreign.end()].splitlines())
         warnings.append(
             f"{path} is not UTF-8 and does not name its code page. It was read as Western (Windows-1252), but line "
             f"{line} looks like another script, so its words may be garbled. Save it as UTF-8 or xlsx."
         )
-    text = text.translate(WINDOWS_1252).lstrip("\ufeff").removesuffix("\x1a")  # DOS tools end a file with Ctrl-Z
+    for byte in legacy:
+        text = text.replace(byte, WINDOWS_1252[byte])
+    text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS tools end a file with Ctrl-Z
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -53,7 +60,9 @@ def open_text(path: Path) -> TextIO:
 
 def _wide_encoding(data: bytes) -> str | None:
     encoding = next((name for marks, name in MARKED_ENCODINGS if data.startswith(marks)), None)
-    if not encoding and b"\0" in data:  # in UTF-16, the high byte of every digit, separator and line end
+    if not encoding and 50 * data.count(0) > len(
+        data
+    ):  # in UTF-16, the high byte of every digit, separator and line end
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     return encoding
 

@@ -1,6 +1,6 @@
 """Bare arrays in NumPy's .npy and MATLAB's .mat files. The longer axis is taken as time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from brainswitch.core.recording import Floats, Recording, numbered_channels
 from brainswitch.drivers.files.channels import check_channel_count, listed
 from brainswitch.drivers.files.errors import cut_short, damaged, library_reading
 from brainswitch.drivers.files.formats.flat_file import FlatFile, npy_header, whole_samples_by_channel
+from brainswitch.drivers.files.formats.mat_rescue import cut_matrix
 from brainswitch.drivers.files.formats.streams import Stream, Stretch, assemble
 
 MAX_MAT_BYTES = 2 << 30  # a .mat file is loaded whole
@@ -33,30 +34,40 @@ def read_array(path: Path, stated_uv_per_unit: float | None, stated_rate_hz: flo
     return assemble(path, [Stream(names, [""] * channels, rate_hz, [run])], [], stated_uv_per_unit, warnings)
 
 
-def _layout(path: Path, shape: tuple[int, ...], kind: str, warnings: list[str]) -> tuple[int, int, bool]:
-    """The samples, the channels, and whether the array has a row for each channel."""
-    sizes = [size for size in shape if size != 1]
-    if kind not in "iuf" or not 1 <= len(sizes) <= 2 or 0 in sizes:
+def _check_shape(path: Path, shape: tuple[int, ...], kind: str) -> None:
+    if kind not in "iuf" or not 1 <= sum(size != 1 for size in shape) <= 2 or 0 in shape:
         raise InputError(
             f"{path} holds an array of shape {shape} that is no table of real numbers. "
             "Save the continuous signal, as samples by channels."
         )
-    rows, columns = [*sizes, 1][:2]
-    check_channel_count(path, min(rows, columns))
-    if rows < columns:
-        warnings.append(f"The array was read as {rows} channels by {columns} samples, taking its longer side as time.")
-    return max(rows, columns), min(rows, columns), rows < columns
 
 
 def _npy(path: Path, warnings: list[str]) -> tuple[int, Stretch, None]:
     shape, is_column_order, dtype, header_bytes = npy_header(path)
-    promised, channels, has_channel_rows = _layout(path, shape, dtype.kind, warnings)
-    values = FlatFile.open(path, dtype, header_bytes)
+    _check_shape(path, shape, dtype.kind)
+    file = FlatFile.open(path, dtype, header_bytes)
+    return *_from_values(path, shape, is_column_order, file.rows, file.read, warnings), None
+
+
+def _from_values(
+    path: Path,
+    shape: tuple[int, ...],
+    is_column_order: bool,
+    stored: int,
+    values: Callable[[int, int], NDArray[Any]],
+    warnings: list[str],
+) -> tuple[int, Stretch]:
+    """The channels and the signal, from the array's values in the order that they are stored. Some may be missing."""
+    rows, columns = [*(size for size in shape if size != 1), 1][:2]
+    promised, channels, has_channel_rows = max(rows, columns), min(rows, columns), rows < columns
+    check_channel_count(path, channels)
+    if has_channel_rows:
+        warnings.append(f"The array was read as {rows} channels by {columns} samples, taking its longer side as time.")
     is_interleaved = has_channel_rows == is_column_order
     if is_interleaved:
-        samples = min(promised, values.rows // channels)
+        samples = min(promised, stored // channels)
     else:
-        samples = whole_samples_by_channel(values.rows, channels, promised)
+        samples = whole_samples_by_channel(stored, channels, promised)
     if not samples:
         raise damaged(path, "it is cut short before any sample of its last channel")
     if samples < promised:
@@ -64,17 +75,19 @@ def _npy(path: Path, warnings: list[str]) -> tuple[int, Stretch, None]:
 
     def read(start: int, stop: int) -> Floats:
         if is_interleaved:
-            return values.read(start * channels, stop * channels).reshape(-1, channels).astype(np.float64)
+            return values(start * channels, stop * channels).reshape(-1, channels).astype(np.float64)
         firsts = range(0, channels * promised, promised)
-        return np.stack([values.read(first + start, first + stop) for first in firsts], axis=1, dtype=np.float64)
+        return np.stack([values(first + start, first + stop) for first in firsts], axis=1, dtype=np.float64)
 
-    return channels, Stretch(0.0, samples, read), None
+    return channels, Stretch(0.0, samples, read)
 
 
 def _mat(path: Path, warnings: list[str]) -> tuple[int, Stretch, float | None]:
     """The largest matrix is the signal. A number with a name such as `fs` is its rate."""
     if path.stat().st_size > MAX_MAT_BYTES:
         raise InputError(f"{path} is larger than {MAX_MAT_BYTES >> 30} GB, the limit for a .mat file. Save it as .npy.")
+    if cut := cut_matrix(path, MAX_MAT_BYTES):
+        return *_from_matrix(path, *cut, warnings), None
     found = dict(_numbers(require("pymatreader", "formats", f"Reading {path}").read_mat(path)))
     words = {name: name.rpartition(".")[2].lower().replace("_", "") for name in found}
     rates_hz = {float(each.item()) for name, each in found.items() if each.size == 1 and words[name] in RATE_NAMES}
@@ -85,11 +98,13 @@ def _mat(path: Path, warnings: list[str]) -> tuple[int, Stretch, float | None]:
         raise InputError(f"{path} holds {cause}. Save the signal as one matrix, in a file of its own.")
     if others := [name for name in sizes if name != largest[0]]:
         warnings.append(f"Read the largest matrix, {largest[0]}, and left out {listed(others)}.")
-    samples, channels, has_channel_rows = _layout(path, found[largest[0]].shape, "f", warnings)
-    matrix = found[largest[0]].squeeze()
-    signal = (matrix.T if has_channel_rows else matrix).reshape(samples, channels)
-    run = Stretch(0.0, samples, lambda start, stop: signal[start:stop].astype(np.float64))
-    return channels, run, rates_hz.pop() if len(rates_hz) == 1 else None
+    matrix, rate_hz = found[largest[0]], rates_hz.pop() if len(rates_hz) == 1 else None
+    return *_from_matrix(path, matrix.shape, matrix.ravel("F"), warnings), rate_hz
+
+
+def _from_matrix(path: Path, shape: tuple[int, ...], values: NDArray[Any], warnings: list[str]) -> tuple[int, Stretch]:
+    _check_shape(path, shape, values.dtype.kind)
+    return _from_values(path, shape, True, len(values), lambda start, stop: values[start:stop], warnings)
 
 
 def _numbers(content: Any, name: str = "") -> Iterator[tuple[str, NDArray[Any]]]:

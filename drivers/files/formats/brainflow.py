@@ -1,6 +1,6 @@
 """BrainFlow's CSV files: rows of numbers with no header. Only the layout of the board says which are EEG."""
 
-import re
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -24,11 +24,15 @@ def read_brainflow(path: Path, stated_uv_per_unit: float | None, stated_rate_hz:
     warnings: list[str] = []
     with open_text(path) as file:
         line = file.readline()
-        cells, separator = re.split(r"[\t,;]", line.strip()), next(mark for mark in "\t;," if mark in line)
+        separator = next(mark for mark in "\t;," if mark in line)
+        lines: Iterator[str] = chain([line], file)
+        if separator != "," and "," in line:  # a spreadsheet saved it again, with decimal commas
+            line, lines = line.replace(",", "."), (each.replace(",", ".") for each in lines)
+        cells = [cell.strip('"') for cell in line.strip().split(separator)]
         has_markers = not UNIX_TIMES_S[0] < float(cells[-1]) < UNIX_TIMES_S[1]  # early versions end with the stamp
         stamp = len(cells) - 1 - has_markers
         boards = _boards(path, stamp)
-        table = read_columns(path, chain([line], file), separator, range(len(cells)), warnings)
+        table = read_columns(path, lines, separator, range(len(cells)), warnings)
 
     measured_hz = _measured_rate_hz(table[:, stamp])
     rate_hz = stated_rate_hz or measured_hz

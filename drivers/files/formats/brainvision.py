@@ -156,7 +156,7 @@ def _markers(path: Path, rate: float, warnings: list[str]) -> tuple[list[Event],
             unreadable += 1
             continue
         kind, description = (field.replace(r"\1", ",") for field in marker.group(1, 2))
-        onset_s = (int(marker[3]) - 1) / rate
+        onset_s = round((int(marker[3]) - 1) / rate, 6)  # as MNE rounds it, so that both give the same scores
         if kind != "New Segment":
             events.append(Event(onset_s, f"{kind}/{description}", int(marker[4] or 0) / rate))
             continue

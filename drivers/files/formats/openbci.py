@@ -30,7 +30,7 @@ def read_openbci(path: Path, stated_uv_per_unit: float | None) -> Recording:
         if DECIMAL_COMMAS.match(line):
             lines = (re.sub(r",(?=\d)", ".", each) for each in lines)
         line = next(lines)
-        headings, extras = [cell.strip() for cell in line.split(",")], {}
+        headings, extras = [" ".join(cell.split()) for cell in line.split(",")], {}
         if names := [heading for heading in headings if heading.startswith("EXG")]:
             columns, line = [headings.index(name) for name in names], next(lines, "")
             numbers = [name for name, cell in zip(headings, line.split(","), strict=False) if ":" not in cell]

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise, zip_longest
 from typing import NamedTuple
 
 from brainswitch.drivers.files.channels import uv_per_unit
 from brainswitch.drivers.files.tables.headings import LABEL, S_PER_UNIT, SAMPLE_TIME, Ranking, rank
-from brainswitch.drivers.files.tables.table import BLANKS, NUMERIC
+from brainswitch.drivers.files.tables.table import BLANKS, NUMERIC, Table, parse_rows, parse_table
 from brainswitch.drivers.files.tables.times import is_time
 
 SEPARATORS = "\t;,| "  # in the order tried
@@ -45,11 +45,11 @@ def header_above_numbers(text: str) -> HeaderPlace | None:
             names, names_line = list[str](), 0
             for line, padded in rows:
                 cells = [cell for cell in padded if cell]
-                if names and are_units(cells):
+                if names and _are_units(cells):
                     continue
-                numbers = sum(is_value(cell) for cell in cells)
+                numbers = sum(_is_value(cell) for cell in cells)
                 has_time = any(rank(cell, SAMPLE_TIME) is not None for cell in cells)
-                if has_time or not (is_value(cells[0]) or 2 * numbers > len(cells)):
+                if has_time or not (_is_value(cells[0]) or 2 * numbers > len(cells)):
                     names, names_line = cells, line
                 elif min(len(names), len(cells)) >= least_columns:
                     return HeaderPlace(separator, names_line)
@@ -67,12 +67,28 @@ def split_openings(text: str) -> Iterator[tuple[str, list[tuple[int, list[str]]]
         yield separator, [row for row in rows[bool(declared) :] if any(row[1]) and not _is_comment(row[1])]
 
 
-def are_units(cells: list[str]) -> bool:
-    units = [unit for cell in cells if (unit := cell.strip("()[]-"))]
-    return all(uv_per_unit(unit) or unit.casefold() in S_PER_UNIT for unit in units)
+def table_at(name: str, text: str, place: HeaderPlace) -> Table:
+    """If the row under the header gives units, those of time and of voltage join their headings."""
+    rows = list(islice(parse_rows(name, text, *place, quotes=False), 2))
+    number, cells = rows[-1][0], [cell.strip('"') for cell in rows[-1][1]]
+    if len(rows) < 2 or not _are_units(cells):
+        return parse_table(name, text, *place)
+    _, headings = next(parse_rows(name, text, *place))
+    pairs = zip_longest(headings, map(_known_unit, cells[: len(headings)]), fillvalue="")
+    return parse_table(name, text, place.separator, number, [f"{a} ({unit})" if unit else a for a, unit in pairs])
 
 
-def is_value(cell: str) -> bool:
+def _are_units(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell.strip("()[]-")]
+    return not filled or (any(map(_known_unit, filled)) and not any(map(is_time, filled)))
+
+
+def _known_unit(cell: str) -> str:
+    unit = cell.strip("()[]-")
+    return unit if uv_per_unit(unit) or unit.casefold() in S_PER_UNIT else ""
+
+
+def _is_value(cell: str) -> bool:
     return bool(NUMERIC.fullmatch(cell)) or cell.lower() in BLANKS or is_time(cell)
 
 

@@ -10,7 +10,7 @@ from brainswitch.drivers.files.channels import listed
 from brainswitch.drivers.files.tables.source import TableSource
 from brainswitch.drivers.files.tables.table import Row, Table
 
-MAX_EVENTS = 1_000_000
+MAX_EVENTS = 500_000
 MED_PC_SESSION = "Med-PC session"
 MED_PC_START = re.compile(r"^Start Date: *\d", re.MULTILINE | re.IGNORECASE)
 MED_PC_ARRAY = re.compile(r"^([A-Z]):[ \t]*\n((?:[ \t]*\d+:.*\n*)*+)", re.MULTILINE)

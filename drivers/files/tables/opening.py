@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from brainswitch.core.errors import InputError
 from brainswitch.drivers.files.channels import listed
-from brainswitch.drivers.files.tables.header import header_above_numbers, header_with_time, split_openings
+from brainswitch.drivers.files.tables.header import header_above_numbers, header_with_time, split_openings, table_at
 from brainswitch.drivers.files.tables.headings import Ranking, mentions_time, parse_heading
 from brainswitch.drivers.files.tables.source import TableSource
 from brainswitch.drivers.files.tables.table import Table, parse_table
@@ -38,7 +38,7 @@ def _has_times(text: str) -> bool:
 
 def _plain_table(source: TableSource, text: str, times: Ranking) -> Table:
     if place := header_with_time(text, times) or header_above_numbers(text):
-        return parse_table(source.path, text, *place)
+        return table_at(source.path, text, place)
     # With no header, the columns are known by their numbers.
     for least_columns in (2, 1):
         for separator, rows in split_openings(text):

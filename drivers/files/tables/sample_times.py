@@ -8,7 +8,7 @@ from brainswitch.core.recording import Floats
 from brainswitch.drivers.files.formats.counters import Counts
 from brainswitch.drivers.files.tables.headings import parse_heading
 from brainswitch.drivers.files.tables.table import Table
-from brainswitch.drivers.files.tables.times import heading_s_per_unit, read_times
+from brainswitch.drivers.files.tables.times import are_plain_numbers, heading_s_per_unit, read_times
 
 # Times that name no unit are taken as seconds. If that gives a very low rate, they are probably milliseconds.
 REFUSED_BELOW_HZ = 10
@@ -20,13 +20,13 @@ UNIT_REMEDY = 'Put the unit in the heading, as in "time (ms)" or "time (s)".'
 def rate_and_losses(table: Table, column: str, warnings: list[str]) -> tuple[float, Counts]:
     """The roundest rate that explains the times, which may be rounded, and the samples missing above each row."""
     s_per_unit = heading_s_per_unit(table.headings[column])
-    is_clock = ":" in table.packed[column]
-    times = read_times(table, column, s_per_unit and 1.0).seconds  # not scaled yet, to see how they were rounded
+    is_plain = are_plain_numbers(table, column)
+    scale = s_per_unit if is_plain and s_per_unit else 1.0  # applied later, once we have seen how they were rounded
+    times = read_times(table, column, s_per_unit and s_per_unit / scale).seconds
     if (wrong := ~np.isfinite(times) | (np.diff(times, prepend=times[0]) < 0)).any():
         raise table.error(int(wrong.argmax()), column, "the time is missing, or before the one above", REMEDY)
     if times[-1] == times[0]:
         raise table.error(0, column, "the time never advances", REMEDY)
-    scale = 1.0 if is_clock else s_per_unit or 1.0
     decimals = next((n for n in range(9) if (np.round(times, n) == times).all()), 9)
     times_s, tick_s = (times - times[0]) * scale, 10.0**-decimals * scale
 
@@ -44,7 +44,7 @@ def rate_and_losses(table: Table, column: str, warnings: list[str]) -> tuple[flo
         if lost.any():  # as when a computer stamps samples as they arrive
             raise table.error(int((lost > 0).argmax()), column, "the time jumps, and not by whole samples", REMEDY)
         warnings.append(f"Read at a steady {rate_hz:g} Hz, from which the times stray by {stray_s:.3g} s.")
-    if not (is_clock or parse_heading(table.headings[column]).unit):
+    if is_plain and not parse_heading(table.headings[column]).unit:
         if rate_hz < REFUSED_BELOW_HZ:
             raise table.error(0, column, f"as seconds, the times give only {rate_hz:g} Hz", UNIT_REMEDY)
         if rate_hz < DOUBTED_BELOW_HZ:

@@ -2,7 +2,6 @@
 
 import math
 import re
-from itertools import islice, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +13,10 @@ from brainswitch.drivers.files.channels import listed, uv_per_unit
 from brainswitch.drivers.files.errors import cut_short
 from brainswitch.drivers.files.formats.counters import Counts, lost_by_counter
 from brainswitch.drivers.files.formats.streams import assemble_rows
-from brainswitch.drivers.files.tables.header import are_units, header_above_numbers
+from brainswitch.drivers.files.tables.header import header_above_numbers, table_at
 from brainswitch.drivers.files.tables.headings import SAMPLE_TIME, best_headings, rank
 from brainswitch.drivers.files.tables.sample_times import rate_and_losses
-from brainswitch.drivers.files.tables.table import BLANKS, NUMERIC, Table, parse_rows, parse_table
+from brainswitch.drivers.files.tables.table import BLANKS, NUMERIC, Table
 from brainswitch.drivers.files.text import read_text
 
 EVENT_HEADING = re.compile(r"(event|marker|label|trigger)s?", re.IGNORECASE)
@@ -73,15 +72,9 @@ def _table(path: Path, warnings: list[str]) -> Table:
     if _ends_in_mid_line(text, place.separator):
         warnings.append(cut_short(path, "left out its last line, which ends in mid-line"))
         text = text.rpartition("\n")[0]
-    (_, header), *below = islice(parse_rows(str(path), text, *place), 2)
-    if not below:
+    if not (table := table_at(str(path), text, place)):
         raise InputError(f"{path} has a header and no whole row of samples. Copy it again from where it was recorded.")
-    number, cells = below[0]
-    if not are_units(cells):
-        return parse_table(str(path), text, *place)
-    units = [cell.strip("()[]-") for cell in cells]
-    header = [f"{name} ({unit})" if unit else name for name, unit in zip_longest(header, units, fillvalue="")]
-    return parse_table(str(path), text, place.separator, number, header)
+    return table
 
 
 def _ends_in_mid_line(text: str, separator: str) -> bool:

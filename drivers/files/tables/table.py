@@ -17,7 +17,7 @@ from brainswitch.core.recording import Floats
 from brainswitch.drivers.files.channels import MAX_CHANNELS, unique_names
 
 BLANKS = {"", "n/a", "na", "nan", "#n/a"}
-BATCH_CELLS = 100_000
+BATCH_CELLS = 5000
 CELL_END = "\0"  # `read_text` refuses any text that holds one
 
 NUMERIC = re.compile(r"[+\-\N{MINUS SIGN}]?[.,]?\d[\d.,:'\s]*([eE][+-]?\d+)?")  # a first look, in any locale

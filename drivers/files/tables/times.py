@@ -34,10 +34,14 @@ def is_time(cell: str) -> bool:
     return any(pattern.fullmatch(cell.casefold()) for pattern in (NUMERIC, WITH_UNIT, CLOCK))
 
 
+def are_plain_numbers(table: Table, column: str) -> bool:
+    """Whether no cell has a unit of its own, as 01:05 and 65 ms have."""
+    return ":" not in (cells := table.packed[column]) and not re.search(r"\d ?[mμµnuhs]", cells, re.IGNORECASE)
+
+
 def read_times(table: Table, column: str, s_per_unit: float | None, near: datetime | None = None) -> Times:
     """`s_per_unit` is that of plain numbers. A date such as 3/4/2025 is read in the order that puts it `near`."""
-    packed = table.packed[column]
-    if ":" not in packed and not re.search(r"\d ?[mμµnuhs]", packed, re.IGNORECASE):
+    if are_plain_numbers(table, column):
         if s_per_unit is None:
             raise _unknown_unit(table, column)
         return Times(_scaled(table.numbers(column, blank=math.nan), s_per_unit))

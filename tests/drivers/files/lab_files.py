@@ -113,6 +113,13 @@ def npy(folder):
     return LabFile(folder / "a.npy", 128, options={"rate": RATE, "unit": "uV"})
 
 
+def mat(folder, do_compression=False):
+    from scipy.io import savemat
+
+    savemat(folder / "a.mat", {"signal": COUNTS.T.astype("<i2")}, do_compression=do_compression)
+    return LabFile(folder / "a.mat", 192, options={"rate": RATE, "unit": "uV"})
+
+
 def fif(folder, lost=0):
     import mne
 
@@ -303,5 +310,5 @@ WITH_FILLED_PAUSES = [
     plexon,
 ]
 WITH_JOINED_PAUSES = [brainvision, eeglab, bci2000, fif, gdf, xdf]
-WRITERS = [*WITH_FILLED_PAUSES, *WITH_JOINED_PAUSES, npy, tdt, spikeglx]
-WITHOUT_EVENTS = [npy, blackrock, spikeglx]
+WRITERS = [*WITH_FILLED_PAUSES, *WITH_JOINED_PAUSES, npy, mat, tdt, spikeglx]
+WITHOUT_EVENTS = [npy, mat, blackrock, spikeglx]

@@ -71,6 +71,7 @@ def test_every_spelling_of_time_gives_the_same_onsets(opened, heading, first, se
     ("text", "settings"),
     [
         ("2.5,press\n65.5,press\n", ""),
+        ("time,label\n(ms),-\n2500,press\n65500,press\n", ""),
         ("Press\n2.5\n65.5\n", ""),
         ("onset\tduration\tvalue\tsample\n2.5\tn/a\tpress\t250\nn/a\t0\tx\t1\n65.5\t0\tpress\t6550\n", ""),
         ('onset\tduration\ttrial_type\tvalue\tnote\n2.5\t0\tn/a\tpress\t"so" he said\n65.5\t0\tn/a\tpress\n', ""),

@@ -131,6 +131,27 @@ def test_an_array_that_is_no_recording_is_refused(tmp_path, array, options, mess
         read(tmp_path / "a.npy", **options)
 
 
+def test_a_compressed_matrix_that_is_cut_gives_its_beginning(tmp_path):
+    path = lab_files.mat(tmp_path, do_compression=True).path
+    os.truncate(path, path.stat().st_size * 3 // 4)
+    recording = read(path, **BARE)
+    assert recording.samples > SAMPLES * 0.7
+    np.testing.assert_array_equal(recording.microvolts, COUNTS[: recording.samples])
+
+
+def test_a_table_that_ends_in_zeros_gives_its_whole_lines(tmp_path):
+    (tmp_path / "a.csv").write_bytes(b"time (ms),C3 (uV)\n0 ms,1\n4 ms,2\n8 ms,3" + bytes(4000))
+    recording = read(tmp_path / "a.csv")
+    assert (recording.rate, recording.microvolts.tolist()) == (250, [[1], [2]])
+    assert "cut short" in recording.warnings[0]
+
+
+def test_brainflow_opens_after_a_spreadsheet_has_saved_it_again(tmp_path):
+    path = lab_files.brainflow(tmp_path).path
+    path.write_text(path.read_text().replace("\t", ";").replace(".", ","), encoding="utf-16")
+    np.testing.assert_array_equal(read(path).microvolts[:, :2], COUNTS)
+
+
 def test_brainvision_by_channel_keeps_its_channels_apart_when_cut(tmp_path):
     file = lab_files.brainvision(tmp_path, orientation="VECTORIZED")
     os.truncate(file.signal, 2 * (SAMPLES + 1000))

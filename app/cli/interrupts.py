@@ -69,16 +69,22 @@ def _watchdog(interruption: Interruption, last_words: Callable[[], None]) -> Ite
     told.setblocking(False)
     finished = threading.Event()
 
-    def is_ours(number: int) -> bool:
-        return signal.getsignal(number) is interruption
+    def main_thread_place() -> object:
+        frame = sys._current_frames().get(threading.main_thread().ident or 0)
+        return frame and (id(frame), frame.f_lasti)
 
     def watch() -> None:
         with heard:
             while number := int.from_bytes(heard.recv(1)):
-                due_s = time.monotonic() - CLEAN_UP_S
-                if is_ours(number) and not finished.wait(PATIENCE_S) and interruption.raised_at_s < due_s:
+                place, heard_s = main_thread_place(), time.monotonic()
+                if signal.getsignal(number) is not interruption or finished.wait(PATIENCE_S):
+                    continue
+                if was_unanswered(heard_s) and main_thread_place() == place:
                     last_words()
                     os._exit(KILLED_BY_SIGNAL + number)
+
+    def was_unanswered(heard_s: float) -> bool:
+        return interruption.raised_at_s < heard_s - CLEAN_UP_S
 
     before = signal.set_wakeup_fd(told.fileno(), warn_on_full_buffer=False)
     threading.Thread(target=watch, name="signal watchdog", daemon=True).start()

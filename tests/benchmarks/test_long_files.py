@@ -1,15 +1,17 @@
-"""Peak memory of whole commands on 2 GB files, which are sparse and so hold only zeros."""
+"""Memory and time of whole commands on very long files. Those of 2 GB are sparse, and so hold only zeros."""
 
 import os
 import re
 import subprocess
 import sys
+import time
 
 import edfio
 import numpy as np
 import pytest
 
 from brainswitch.drivers.files import SessionWriter, read
+from tests.drivers.files import lab_files
 from tests.drivers.files.edf_files import patch
 from tests.models import brain_like, random_model
 
@@ -52,9 +54,9 @@ def long_brainvision(folder):
     return session / "signal.vhdr"
 
 
-def peak_mb(*arguments):
+def peak_mb(*arguments, status=0):
     child = subprocess.run([sys.executable, "-c", CHILD, *map(str, arguments)], capture_output=True, text=True)
-    assert child.returncode == 0, child.stderr
+    assert child.returncode == status, child.stderr
     return int(re.search(r"VmHWM:\s*(\d+) kB", child.stderr)[1]) / 1024
 
 
@@ -68,3 +70,28 @@ def test_info_and_replay_read_2_gb_in_bounded_memory(tmp_path, write, figure):
     idle, info, replay = peak_mb("--help"), peak_mb("info", path), peak_mb("replay", model, path, "--events", events)
     figure(f"2 GB, {write.__name__}: info peaks at {info:.0f} MB, replay at {replay:.0f} MB; --help at {idle:.0f} MB")
     assert max(info, replay) < MOST_MB
+
+
+def cost(*arguments, status=0):
+    start_s = time.perf_counter()
+    return peak_mb(*arguments, status=status), time.perf_counter() - start_s
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads peak memory from /proc")
+def test_a_pause_of_a_day_costs_little_more_than_none(tmp_path, figure):
+    plain_mb, plain_s = cost("info", lab_files.edf(tmp_path).path)
+    paused_mb, paused_s = cost("info", lab_files.edf(tmp_path, 23 * 3600 * lab_files.RATE).path)
+    figure(f"EDF+D with a pause of 23 h: info takes {paused_s:.1f} s and {paused_mb:.0f} MB; {plain_s:.1f} s with none")
+    assert paused_s < 3 * plain_s
+    assert paused_mb < 3 * plain_mb
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads peak memory from /proc")
+@pytest.mark.parametrize(("rows", "columns", "status"), [(490_000, 26, 0), (4_000_000, 0, 2)])
+def test_a_table_of_events_takes_a_small_multiple_of_its_size(tmp_path, rows, columns, status, figure):
+    path, table = lab_files.edf(tmp_path).path, tmp_path / "events.csv"
+    lines = (f"{6 * row / rows:.6f},press{',abc' * columns}\n" for row in range(rows))
+    table.write_text("onset,label" + "".join(f",c{number}" for number in range(columns)) + "\n" + "".join(lines))
+    (table_mb, seconds), size_mb = cost("info", path, "--events", table, status=status), table.stat().st_size / 2**20
+    figure(f"{rows} events in {size_mb:.0f} MB: info takes {seconds:.1f} s and {table_mb:.0f} MB, status {status}")
+    assert table_mb - peak_mb("info", path) < 6 * size_mb

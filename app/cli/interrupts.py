@@ -44,13 +44,17 @@ def prompt_interruption(last_words: Callable[[], None]) -> Iterator[Interruption
     if threading.current_thread() is not threading.main_thread():
         yield interruption
         return
-    # Ctrl-Z still suspends. A signal that was ignored stays so: that is how nohup works.
-    numbers = [n for n in posix.STOP_SIGNALS if n.name != "SIGTSTP" and signal.getsignal(n) != signal.SIG_IGN]
+    numbers = [number for number in posix.STOP_SIGNALS if number.name != "SIGTSTP"]  # Ctrl-Z still suspends
+    # A signal that was ignored stays ignored, which is how nohup works. Ctrl-C is always answered, as in a session.
+    numbers = [number for number in numbers if number == signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN]
     handlers, old_hook = {number: signal.signal(number, interruption) for number in numbers}, sys.unraisablehook
 
     def unraisable(details: "sys.UnraisableHookArgs") -> None:
         # Python discards an exception that is raised inside a destructor, and h5py runs many of those.
-        interruption.raise_again() if details.exc_type is KeyboardInterrupt else old_hook(details)
+        if details.exc_type is KeyboardInterrupt:
+            interruption.raise_again()
+        else:
+            old_hook(details)
 
     sys.unraisablehook = unraisable
     try:
@@ -77,14 +81,13 @@ def _watchdog(interruption: Interruption, last_words: Callable[[], None]) -> Ite
         with heard:
             while number := int.from_bytes(heard.recv(1)):
                 place, heard_s = main_thread_place(), time.monotonic()
-                if signal.getsignal(number) is not interruption or finished.wait(PATIENCE_S):
+                is_ours = signal.getsignal(number) is interruption
+                if not is_ours or finished.wait(PATIENCE_S):
                     continue
-                if was_unanswered(heard_s) and main_thread_place() == place:
+                is_unanswered = interruption.raised_at_s < heard_s - CLEAN_UP_S
+                if is_unanswered and main_thread_place() == place:
                     last_words()
                     os._exit(KILLED_BY_SIGNAL + number)
-
-    def was_unanswered(heard_s: float) -> bool:
-        return interruption.raised_at_s < heard_s - CLEAN_UP_S
 
     before = signal.set_wakeup_fd(told.fileno(), warn_on_full_buffer=False)
     threading.Thread(target=watch, name="signal watchdog", daemon=True).start()

@@ -62,4 +62,6 @@ def map_events(recording: Recording, events_s: Sequence[float], quality: Quality
 
 def _excerpt(recording: Recording, first: int, samples: int) -> Recording:
     samples = min(samples, recording.samples - first)
-    return replace(recording, samples=samples, read=lambda start, stop: recording.read(first + start, first + stop))
+    return replace(
+        recording, samples=samples, pauses=(), read=lambda start, stop: recording.read(first + start, first + stop)
+    )

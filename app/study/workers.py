@@ -1,5 +1,6 @@
 """Where jobs run: on this computer's cores or on a Dask cluster. Leaving either abandons the jobs in hand."""
 
+import gc
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -65,6 +66,7 @@ def _work(job: Callable[[], Any], sender: Connection) -> None:
         sender.send((job(), None))
     except Exception as error:
         sender.send((None, error))
+    gc.collect()  # a worker exits without Python's clean-up, which is what deletes the mended copy of a cut file
 
 
 @contextmanager

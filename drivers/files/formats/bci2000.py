@@ -30,7 +30,7 @@ HZ_PER_UNIT = {"": 1.0, "Hz": 1.0, "kHz": 1e3}
 
 
 @dataclass(frozen=True)
-class Header:
+class Bci2000Header:
     size_bytes: int
     sample: np.dtype[Any]
     rate_hz: float
@@ -70,7 +70,7 @@ def read_bci2000(path: Path, stated_uv_per_unit: float | None) -> Recording:
     return recording
 
 
-def _onsets(file: FlatFile, header: Header, state: str) -> list[tuple[int, int]]:
+def _onsets(file: FlatFile, header: Bci2000Header, state: str) -> list[tuple[int, int]]:
     """The (sample, code) of each change of a state to a code other than zero."""
     if state not in header.states:
         return []
@@ -85,7 +85,7 @@ def _onsets(file: FlatFile, header: Header, state: str) -> list[tuple[int, int]]
     return onsets
 
 
-def _header(path: Path) -> Header:
+def _header(path: Path) -> Bci2000Header:
     with path.open("rb") as file:
         first_line = file.readline(256)
         fields = dict(re.findall(r"(\w+)=\s*(\S+)", first_line.decode("latin-1").replace("VectorLen", "vectorLen")))
@@ -111,7 +111,7 @@ def _header(path: Path) -> Header:
     sample = np.dtype([("signal", value_type, (channels,)), ("states", "u1", (state_bytes,))])
     started = _started(_text("".join(parameters.get("StorageTime", [])[:1])))
     rate_hz = rate * HZ_PER_UNIT[rate_unit]
-    return Header(size_bytes, sample, rate_hz, names, np.array(offsets), np.array(uv_per_count), states, started)
+    return Bci2000Header(size_bytes, sample, rate_hz, names, np.array(offsets), np.array(uv_per_count), states, started)
 
 
 def _started(storage_time: str) -> datetime | None:

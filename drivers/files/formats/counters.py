@@ -11,6 +11,7 @@ Counts = NDArray[np.int64]
 
 BYTE_LAP = 256
 GANGLION_IDS = 100  # it numbers its packets from 1 or from 101, according to their kind
+MOST_REORDERED = 8  # packets
 LEAST_JUMP_S = 0.05
 SETTLING_S = 2.0  # samples that were merely late have caught up by then
 
@@ -68,6 +69,9 @@ def lost_by_counter_and_stamps(counter: Floats, stamps_s: Floats | None, rate: f
     """The counter is exact but blind to whole laps, which the stamps supply."""
     lost, lap = lost_by_counter(counter) or (np.zeros(len(counter), np.int64), 1)
     if stamps_s is not None and np.isfinite(stamps_s).all():
+        if lap > 2 * MOST_REORDERED:  # a small step back looks like nearly a whole lap, but takes no time
+            is_instant = np.diff(stamps_s, prepend=stamps_s[0]) * rate < lap / 2
+            lost[(lost >= lap - MOST_REORDERED) & is_instant] = 0
         for index in jumps_in_stamps(stamps_s, rate):
             by_stamps = min((stamps_s[index] - stamps_s[index - 1]) * rate - 1, 1e15)
             lost[index] += lap * max(0, round((by_stamps - lost[index]) / lap))

@@ -19,7 +19,7 @@ from brainswitch.drivers.files.channels import amplitude_warnings, listed, uniqu
 from brainswitch.drivers.files.errors import damaged, reading
 from brainswitch.drivers.files.events import join
 from brainswitch.drivers.files.formats.edf_annotations import read_annotations
-from brainswitch.drivers.files.formats.edf_header import Header, Signal, read_header
+from brainswitch.drivers.files.formats.edf_header import EdfHeader, Signal, read_header
 from brainswitch.drivers.files.formats.time_axis import check_gaps, check_rate, common_rate, gap_events, pauses
 
 PIECE_VALUES = 1 << 17  # the index of a piece stays in cache
@@ -31,7 +31,7 @@ STAMP_ROUNDING_S = 0.001
 class Samples:
     """Stored values on one time axis. Slower signals, and gaps between records, hold their last value."""
 
-    def __init__(self, header: Header, per_record: int, record_starts: NDArray[np.int64]) -> None:
+    def __init__(self, header: EdfHeader, per_record: int, record_starts: NDArray[np.int64]) -> None:
         self._header, self._per_record, self._record_starts = header, per_record, record_starts
         self.count = int(record_starts[-1]) + per_record
         self.piece = max(1, PIECE_VALUES // len(header.signals))
@@ -103,7 +103,7 @@ def read_edf(path: Path, stated_uv_per_unit: float | None) -> Recording:
     return recording
 
 
-def _waveforms(header: Header, warnings: list[str]) -> list[Signal]:
+def _waveforms(header: EdfHeader, warnings: list[str]) -> list[Signal]:
     usable, skipped = [], []
     for signal in header.signals:
         if signal.is_annotations or signal.is_status:
@@ -122,7 +122,7 @@ def _waveforms(header: Header, warnings: list[str]) -> list[Signal]:
 
 
 def _record_starts(
-    header: Header, starts_s: NDArray[np.float64], per_record: int, warnings: list[str]
+    header: EdfHeader, starts_s: NDArray[np.float64], per_record: int, warnings: list[str]
 ) -> NDArray[np.int64]:
     """The index of each record's first sample."""
     numbers = np.arange(header.records, dtype=np.int64)
@@ -149,7 +149,7 @@ def _record_starts(
     return numbers * per_record + filled
 
 
-def _status_events(header: Header, record_starts_s: Floats, warnings: list[str]) -> Iterator[Event]:
+def _status_events(header: EdfHeader, record_starts_s: Floats, warnings: list[str]) -> Iterator[Event]:
     """An event, labelled with the code, wherever Status changes to a code other than zero."""
     for status in (signal for signal in header.signals if signal.is_status):
         # At Status's own rate, so that no short pulse falls between the samples of a slower signal.
@@ -165,7 +165,9 @@ def _status_events(header: Header, record_starts_s: Floats, warnings: list[str])
             yield from (join(epoch.onset_s) for epoch in epochs or [])
 
 
-def _status_bits(header: Header, status: Signal, first_samples: Floats, mask: int) -> Iterator[tuple[Floats, Floats]]:
+def _status_bits(
+    header: EdfHeader, status: Signal, first_samples: Floats, mask: int
+) -> Iterator[tuple[Floats, Floats]]:
     """Pieces of (sample numbers, masked values). Only stored samples are visited, and not the pauses between."""
     stored = Samples(header, status.per_record, np.arange(header.records) * status.per_record)
     for start in range(0, stored.count, stored.piece):

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainswitch.core.recording import Event
-from brainswitch.drivers.files.formats.edf_header import Header, decode
+from brainswitch.drivers.files.formats.edf_header import EdfHeader, decode
 
 SECONDS = rb"(?:\d{1,12}(?:\.\d*)?|\.\d+)"
 ANNOTATION_LIST = re.compile(rb"([+-]%b)(?:\x15(%b)?)?\x14(.*)\x14" % (SECONDS, SECONDS), re.DOTALL)
 
 
-def read_annotations(header: Header, warnings: list[str]) -> tuple[list[Event], NDArray[np.float64]]:
+def read_annotations(header: EdfHeader, warnings: list[str]) -> tuple[list[Event], NDArray[np.float64]]:
     """Return the events and each record's start (NaN if unstated), in seconds from the first sample."""
     signals = [signal for signal in header.signals if signal.is_annotations]
     if not signals:

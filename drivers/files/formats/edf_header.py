@@ -42,7 +42,7 @@ class Signal:
 
 
 @dataclass(frozen=True)
-class Header:
+class EdfHeader:
     path: Path
     value_bytes: int  # 2 in EDF, 3 in BDF
     discontinuous: bool
@@ -58,7 +58,7 @@ class Header:
         return PART_BYTES * (1 + len(self.signals)) + values * self.value_bytes
 
 
-def read_header(path: Path, warnings: list[str]) -> Header:
+def read_header(path: Path, warnings: list[str]) -> EdfHeader:
     with path.open("rb") as file:
         fixed = file.read(PART_BYTES)
         is_bdf = fixed.startswith(b"\xffBIOSEMI")
@@ -91,7 +91,7 @@ def read_header(path: Path, warnings: list[str]) -> Header:
         raise damaged(path, "it ends before its first whole record")
     warnings += _length_warnings(_number(decode(fixed[236:244])), records, spare_bytes, record_s)
     discontinuous = fixed[192:197] in (b"EDF+D", b"BDF+D")
-    return Header(
+    return EdfHeader(
         path.absolute(), value_bytes, discontinuous, record_s, record_values, records, signals, _started(fixed)
     )
 

@@ -26,14 +26,18 @@ def read_intan(path: Path, stated_uv_per_unit: float | None) -> Recording:
         streams = raw_streams(raw, path)
         inputs = [streams[id_] for name, id_, _ in raw.header["signal_streams"] if "digital input" in name]
         signals = [streams[AMPLIFIER]] if AMPLIFIER in streams else []
-        if raw.discontinuous_timestamps:
-            firsts, numbers = jumps_in_numbers(raw.get_intan_timestamps())
-            signals, inputs = (
-                [replace(s, runs=s.runs[0].split(firsts, [n / s.rate for n in numbers])) for s in group]
-                for group in (signals, inputs)
-            )
+        stamps = raw.get_intan_timestamps()
+        if signals and (stored := signals[0].runs[0].samples) < len(stamps):  # where each signal has a file of its own
+            warnings.append(cut_short(path.parent.absolute(), f"it has only {stored} of its {len(stamps)} samples"))
+        firsts, numbers = jumps_in_numbers(stamps)
+    signals, inputs = ([_with_pauses(stream, firsts, numbers) for stream in group] for group in (signals, inputs))
     events = [event for stream in inputs for event in _rising_edges(stream)]
     return assemble(path, signals, events, stated_uv_per_unit, warnings)
+
+
+def _with_pauses(stream: Stream, firsts: list[int], numbers: list[int]) -> Stream:
+    (run,) = stream.runs
+    return replace(stream, runs=run.split(firsts, [run.start_s + number / stream.rate for number in numbers]))
 
 
 def _whole_blocks_end(path: Path, warnings: list[str]) -> int:

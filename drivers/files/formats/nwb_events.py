@@ -53,7 +53,8 @@ def _column_events(table: Any, warnings: list[str]) -> Iterator[Event]:
     starts_s, stops_s = table["start_time"][:], table["stop_time"][:]
     not_times = []
     for column in (column for column in table.colnames if column not in OWN_COLUMNS and len(table)):
-        if hasattr(table[column], "table"):  # it refers to rows of another table
+        content = getattr(table[column], "target", table[column])  # a column of lists is an index into its content
+        if hasattr(content, "table") or hasattr(content, "target"):  # rows of another table, or lists of lists
             continue
         cells = [np.ravel(cell) for cell in table[column][:]]  # a trial may have no lick, or many
         values, rows = np.concatenate(cells), np.repeat(np.arange(len(cells)), [len(cell) for cell in cells])

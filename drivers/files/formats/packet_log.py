@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Floats, Recording
@@ -27,25 +28,28 @@ class PacketLog:
     def recording(
         self, path: Path, names: list[str], rate: float, stated: float | None, warnings: list[str]
     ) -> Recording:
-        # A packet that arrived twice repeats its number and every value. Its marker, if it has one, is kept.
-        is_new = np.append(True, np.diff(self.counter) != 0)
-        again = np.flatnonzero(~is_new)
-        is_new[again] = (self.microvolts[again] != self.microvolts[again - 1]).any(axis=1)
-        if is_new.all() or is_new.mean() < 0.75:  # where that is common, the counter counts no single samples
-            is_new[:] = True
-        else:
+        is_new = self._is_new()
+        if not is_new.all():
             warnings.append(f"Left out {(~is_new).sum()} rows that repeat the row above.")
-        rows = slice(None) if is_new.all() else is_new
+        rows = slice(None) if is_new.all() else is_new  # a slice makes no copy
         stamps_s = None if self.stamps_s is None else self.stamps_s[rows]
         lost = lost_by_counter_and_stamps(self.counter[rows], stamps_s, rate)
         if lost.any():
             warnings.append(f"The sample counter jumps: {lost.sum()} samples were lost.")
         markers, kept_row = np.zeros(0) if self.markers is None else self.markers, is_new.cumsum() - 1
         marks = dict.fromkeys((int(kept_row[row]), f"{markers[row]:g}") for row in np.flatnonzero(markers))
-        is_dated = stamps_s is not None and UNIX_TIMES_S[0] < stamps_s[0] < UNIX_TIMES_S[1]
-        started = datetime.fromtimestamp(stamps_s[0]).astimezone() if stamps_s is not None and is_dated else None
+        started = None
+        if stamps_s is not None and UNIX_TIMES_S[0] < stamps_s[0] < UNIX_TIMES_S[1]:
+            started = datetime.fromtimestamp(stamps_s[0]).astimezone()
         units = ["uV"] * len(names)
         return assemble_rows(path, self.microvolts[rows], names, units, rate, lost, marks, stated, warnings, started)
+
+    def _is_new(self) -> NDArray[np.bool_]:
+        """False for a packet that arrived twice, which repeats both its number and every value."""
+        is_new, again = np.ones(len(self.counter), bool), np.flatnonzero(np.diff(self.counter) == 0) + 1
+        if len(again) < len(is_new) / 4:  # some boards give one number to several samples
+            is_new[again] = (self.microvolts[again] != self.microvolts[again - 1]).any(axis=1)
+        return is_new
 
 
 def check_size(path: Path) -> None:

@@ -53,8 +53,9 @@ def _even_end(path: Path, warnings: list[str]) -> int:
             if kind == CONTINUOUS:
                 lengths = samples[rate := rates[channel]]
                 lengths[channel] += waveforms * words
-                is_even = all(length == lengths[channel] for length in lengths.values())
-                uneven.discard(rate) if is_even else uneven.add(rate)
+                uneven.discard(rate)
+                if len(set(lengths.values())) > 1:
+                    uneven.add(rate)
             if not uneven:
                 even_end = end
             file.seek(end)

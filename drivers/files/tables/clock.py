@@ -1,5 +1,6 @@
 """Bring a table's times onto the recording's clock: by the recording's start, by an offset, or by shared pulses."""
 
+import re
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -62,11 +63,10 @@ def _from_start_s(source: TableSource, times: Times, recording: Recording | None
     if not len(known):
         return seconds
     if "start" in source.settings:
-        return _since(times, _stated_start(source, started))
+        return _since(times, _stated_start(source, times, started))
 
-    is_unix = not times.is_dated and UNIX_TIMES_S[0] < known.min() < UNIX_TIMES_S[1]
-    if "offset" in source.settings and not times.is_dated:
-        return seconds
+    offset_s = source.number("offset") or 0.0
+    is_unix = not times.is_dated and UNIX_TIMES_S[0] < known.min() + offset_s < UNIX_TIMES_S[1]
     if "sync" in source.settings and "offset" not in source.settings:  # the pulses place the table, from any origin
         return seconds - known.min() if times.is_dated or is_unix else seconds
     if recording is None or started is None:
@@ -80,7 +80,7 @@ def _from_start_s(source: TableSource, times: Times, recording: Recording | None
 
     start_s = started.timestamp() if is_unix else (started.replace(tzinfo=None) - EPOCH).total_seconds()
     placed = _since(times, Times(np.array([start_s]), is_dated=True))
-    inside, inside_if_elapsed = (((each >= 0) & (each <= recording.duration_s)).sum() for each in (placed, seconds))
+    inside, inside_if_elapsed = (_count_inside(each + offset_s, recording) for each in (placed, seconds))
     if not (times.is_dated or is_unix or (times.may_be_time_of_day and inside > inside_if_elapsed)):
         return seconds
     if not inside and "offset" not in source.settings:
@@ -97,8 +97,14 @@ def _from_start_s(source: TableSource, times: Times, recording: Recording | None
     return placed
 
 
-def _stated_start(source: TableSource, near: datetime | None) -> Times:
+def _count_inside(times_s: Floats, recording: Recording) -> int:
+    return int(((times_s >= 0) & (times_s <= recording.duration_s)).sum())
+
+
+def _stated_start(source: TableSource, times: Times, near: datetime | None) -> Times:
     text = source.settings["start"]
+    if re.fullmatch(r"\d\d?:\d\d", text) and (times.is_dated or times.may_be_time_of_day):
+        text += ":00"  # beside times of day, 10:00 is ten o'clock and not ten minutes
     try:
         start = read_times(Table.from_rows("", ",", ["start"], [(1, [text])]), "start", 1.0, near)
     except InputError:

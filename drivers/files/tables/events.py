@@ -11,7 +11,16 @@ from brainswitch.core.errors import InputError, suggest
 from brainswitch.core.recording import Event, Floats, Recording
 from brainswitch.drivers.files.channels import listed
 from brainswitch.drivers.files.tables import clock
-from brainswitch.drivers.files.tables.headings import DURATION, END, LABEL, ONSET, parse_heading, rank
+from brainswitch.drivers.files.tables.headings import (
+    BIDS_LABEL,
+    DURATION,
+    END,
+    LABEL,
+    ONSET,
+    best_headings,
+    parse_heading,
+    rank,
+)
 from brainswitch.drivers.files.tables.loggers import MAX_EVENTS, MED_PC_SESSION, logged_table, too_many_events
 from brainswitch.drivers.files.tables.opening import open_table
 from brainswitch.drivers.files.tables.source import TableSource
@@ -22,7 +31,7 @@ OWN_SETTINGS = ("label", "duration", "codes")
 UNNAMED = "event"
 PYCONTROL_EVENT_TYPES = {"event", "state"}
 OWN_CLOCKS = {"observation id", parse_heading(MED_PC_SESSION).name}  # each value of these starts again from zero
-GROUPS = OWN_CLOCKS | {"subject", "subject id", "animal", "animal id", "rat", "mouse", "box", "session", "day"}
+GROUPS = OWN_CLOCKS | {"subject", "subject id", "animal", "animal id", "rat", "mouse", "box", "session", "day", "date"}
 
 
 def events_from_table(spec: str | os.PathLike[str], recording: Recording) -> Recording:
@@ -103,7 +112,13 @@ def _timed_rows(source: TableSource, table: Table, time: str, warnings: list[str
 def _label_column(source: TableSource, table: Table, time: str, warnings: list[str]) -> str | None:
     others = [column for column in table.headings if column != time]
     known = [column for column in others if rank(table.headings[column], LABEL) is not None]
-    if column := source.column(table, "label", LABEL, [each for each in known if not table.is_blank(each)] or known):
+    known = [column for column in known if not table.is_blank(column)] or known
+    if _is_bids(table) and known:  # a published file cannot be mended, so any doubt is a warning and no refusal
+        best, *rivals = best_headings(known, BIDS_LABEL) or known
+        if rivals:
+            warnings.append(f'Took the labels of {table.path} from "{best}", not {listed(rivals)}. label= chooses.')
+        return best
+    if column := source.column(table, "label", LABEL, known):
         return column
     others = [column for column in others if rank(table.headings[column], [*DURATION, *END]) is None]
     worded = [column for column in others if table.is_text(column) and column not in _named(table, *GROUPS)]
@@ -144,10 +159,16 @@ def _durations_s(
     elif (s_per_unit := heading_s_per_unit(table.headings[column], recording.rate)) is None:
         warnings.append(f'Left out the column "{column}" of {table.path}, whose unit of time is not known.')
         return np.zeros(len(table))
-    seconds = read_times(table, column, s_per_unit, recording.started).seconds
-    durations_s = seconds if lengths else (seconds - onsets_s).round(6)
-    for index in np.flatnonzero(durations_s < 0)[:1].tolist():
-        raise table.error(index, column, "the event ends before it starts", "Mend it, or leave it blank.")
+    try:
+        seconds = read_times(table, column, s_per_unit, recording.started).seconds
+        durations_s = seconds if lengths else (seconds - onsets_s).round(6)
+        for index in np.flatnonzero(durations_s < 0)[:1].tolist():
+            raise table.error(index, column, "the event ends before it starts", "Mend it, or leave it blank.")
+    except InputError as error:
+        if not _is_bids(table):
+            raise
+        warnings.append(f"Left out every duration, because of {error}")
+        return np.zeros(len(table))
     return np.nan_to_num(durations_s)
 
 

@@ -69,13 +69,15 @@ def split_openings(text: str) -> Iterator[tuple[str, list[tuple[int, list[str]]]
 
 def table_at(name: str, text: str, place: HeaderPlace) -> Table:
     """If the row under the header gives units, those of time and of voltage join their headings."""
-    rows = list(islice(parse_rows(name, text, *place, quotes=False), 2))
-    number, cells = rows[-1][0], [cell.strip('"') for cell in rows[-1][1]]
-    if len(rows) < 2 or not _are_units(cells):
-        return parse_table(name, text, *place)
-    _, headings = next(parse_rows(name, text, *place))
-    pairs = zip_longest(headings, map(_known_unit, cells[: len(headings)]), fillvalue="")
-    return parse_table(name, text, place.separator, number, [f"{a} ({unit})" if unit else a for a, unit in pairs])
+    (_, headings), *below = islice(parse_rows(name, text, *place, quotes=False), 2)
+    number, cells = (below[0][0], [cell.strip('"') for cell in below[0][1]]) if below else (0, [])
+    if cells and _are_units(cells):
+        _, headings = next(parse_rows(name, text, *place))
+        pairs = zip_longest(headings, map(_known_unit, cells[: len(headings)]), fillvalue="")
+        return parse_table(name, text, place.separator, number, [f"{a} ({unit})" if unit else a for a, unit in pairs])
+    if place.separator == " " and headings[0] == "#" and len(headings) == len(cells) + 1:  # as NumPy writes a header
+        return parse_table(name, text, " ", place.line + 1, headings[1:])
+    return parse_table(name, text, *place)
 
 
 def _are_units(cells: list[str]) -> bool:

@@ -53,9 +53,10 @@ LABEL = _groups(
     "label",
     "trial type",
     "labels, event, events, event type, event name, event label, behavior, behaviour",
-    "value",
     "description, annotation, type, name, marker, trigger, code, event code, event id, condition, stimulus, action",
+    "value",
 )
+BIDS_LABEL = [*LABEL[:3], {"value"}, *LABEL[3:]]  # BIDS keeps the trigger code there
 DURATION = _groups("duration", "dur, durations")
 END = _groups("stop, stop time, end, end time")
 

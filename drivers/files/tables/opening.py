@@ -7,7 +7,7 @@ from brainswitch.drivers.files.channels import listed
 from brainswitch.drivers.files.tables.header import header_above_numbers, header_with_time, split_openings, table_at
 from brainswitch.drivers.files.tables.headings import Ranking, mentions_time, parse_heading
 from brainswitch.drivers.files.tables.source import TableSource
-from brainswitch.drivers.files.tables.table import Table, parse_table
+from brainswitch.drivers.files.tables.table import NUMERIC, Table, parse_table
 from brainswitch.drivers.files.tables.times import is_time
 
 # Turns the text of one program's own layout into a table. It returns None for any other text.
@@ -43,8 +43,8 @@ def _plain_table(source: TableSource, text: str, times: Ranking) -> Table:
     for least_columns in (2, 1):
         for separator, rows in split_openings(text):
             if rows and len(cells := rows[0][1]) >= least_columns and any(map(is_time, cells)):
-                if separator == " " and is_time(" ".join(cells)):  # a date and a time, or a number and its unit
-                    continue
+                if separator == " " and is_time(line := " ".join(cells)) and not NUMERIC.fullmatch(line):
+                    continue  # the space lies within one time, as after a date or before a unit
                 columns = max(len(cells) for _, cells in rows)
                 return parse_table(source.path, text, separator, rows[0][0], [""] * columns)
     first_line = text.strip().partition("\n")[0][:80]

@@ -11,7 +11,7 @@ from brainswitch.core.recording import Event, Recording
 from brainswitch.drivers.files import read
 from brainswitch.drivers.files.events import events_from
 from brainswitch.drivers.files.export.formats import choose_format, export
-from brainswitch.drivers.files.formats.counters import jumps_in_stamps, lost_by_counter
+from brainswitch.drivers.files.formats.counters import jumps_in_stamps, lost_by_counter, lost_by_counter_and_stamps
 from tests.drivers.files import lab_files
 from tests.drivers.files.edf_files import patch, write_edf
 from tests.drivers.files.lab_files import COUNTS, RATE, SAMPLES
@@ -55,6 +55,12 @@ def test_a_packet_that_arrived_twice_is_left_out(tmp_path):
     recording = read(path)
     np.testing.assert_array_equal(recording.microvolts, COUNTS)
     assert recording.warnings == ["Left out 1 rows that repeat the row above."]
+
+
+def test_a_counter_that_steps_back_is_no_lost_lap():
+    counter = np.arange(1000.0) % 256
+    counter[500:] = (counter[500:] - 3) % 256
+    assert not lost_by_counter_and_stamps(counter, np.arange(1000) / 250, 250).any()
 
 
 def test_a_jump_in_a_tables_sample_numbers_is_a_gap(tmp_path):
@@ -186,20 +192,29 @@ def test_nwb_stored_by_channel_in_microvolts_is_read_with_unit(tmp_path):
     assert "transposed" in recording.warnings[0]
 
 
+@pytest.mark.filterwarnings("ignore:.* is deprecated")  # but labs have such files
 def test_nwb_gives_the_events_of_trial_columns_and_of_behaviour(tmp_path):
     pynwb, nwb = pytest.importorskip("pynwb"), lab_files.nwb_file()
     for column in ("press_time", "reaction_time", "outcome"):
         nwb.add_trial_column(column, "")
     nwb.add_trial_column("lick_times", "", index=True)
-    nwb.add_trial(2.0, 3.0, press_time=2.5, reaction_time=0.5, outcome="hit", lick_times=[2.6, 2.7])
-    nwb.add_trial(4.0, 5.0, press_time=np.nan, reaction_time=0.4, outcome="miss", lick_times=[4.5])
+    nwb.add_trial_column("bouts", "", index=2)
+    nwb.add_trial(
+        2.0, 3.0, bouts=[[1.0], [2.0, 3.0]], press_time=2.5, reaction_time=0.5, outcome="hit", lick_times=[2.6, 2.7]
+    )
+    nwb.add_trial(4.0, 5.0, bouts=[[1.0]], press_time=np.nan, reaction_time=0.4, outcome="miss", lick_times=[4.5])
     nwb.add_invalid_time_interval(5.5, 5.75)
     behaviour, epochs = pynwb.behavior.BehavioralEvents(), pynwb.behavior.BehavioralEpochs()
     behaviour.create_timeseries(name="poke", data=[1, 0], unit="n/a", timestamps=[1.0, 1.25])
     epochs.create_interval_series(name="run", data=[1, -1], timestamps=[0.5, 0.75])
     nwb.create_processing_module("behavior", "").add([behaviour, epochs])
+    nwb.add_acquisition(pynwb.misc.AnnotationSeries(name="notes", data=["door"], timestamps=[6.0]))
+    nwb.add_acquisition(tones := pynwb.event.EventsTable(name="tone", description=""))
+    tones.add_row(timestamp=0.25)
     recording = read(lab_files.write_nwb(nwb, tmp_path))
     assert {label: recording.onsets_s(label).tolist() for label in recording.labels} == {
+        "door": [6],
+        "tone": [0.25],
         "gap": [5.5],
         "lick_times": [2.6, 2.7, 4.5],
         "outcome/hit": [2],

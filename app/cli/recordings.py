@@ -17,8 +17,9 @@ def info(
 ) -> None:
     """Show a recording's rate, channels and events."""
     from brainswitch.drivers.files import read
+    from brainswitch.drivers.files.session.reader import end_reason
 
-    recording = read(path, events, unit=unit, rate=rate)
+    recording, ended = read(path, events, unit=unit, rate=rate), end_reason(path)
     warn(recording.warnings)
     channels = list(zip(recording.channel_names, recording.sd_uv().tolist(), strict=True))
     labels = Counter(event.label for event in recording.events)
@@ -32,11 +33,14 @@ def info(
             "channels": [{"name": name, "sd_uv": sd_uv} for name, sd_uv in channels],
             "events": [vars(event) for event in recording.events],
             "started": recording.started and recording.started.isoformat(),
+            "subject": recording.subject,
+            "end_reason": ended,
             "alignment": recording.alignment and asdict(recording.alignment),
             "warnings": recording.warnings,
         },
         [
             f"{path}: {recording.samples} samples at {recording.rate:g} Hz ({recording.duration_s:.1f} s)",
+            *(f"{title}: {fact}" for title, fact in (("Subject", recording.subject), ("Ended", ended)) if fact),
             f"{len(channels)} channels, with their standard deviations:",
             *(f"  {name:{width}} {sd_uv:10.1f} uV" for name, sd_uv in channels),
             f"{labels.total()} events" + ":" * bool(labels),
@@ -55,7 +59,7 @@ def export(
     events: EventTable = None,
     unit: Unit = None,
     rate: Rate = None,
-    subject: Annotated[str | None, Option(metavar="NAME", help="For BIDS and NWB; by default 01.")] = None,
+    subject: Annotated[str | None, Option(metavar="NAME", help="By default the session's own, or else 01.")] = None,
     task: Annotated[str | None, Option(metavar="NAME", help="For BIDS; by default pedal.")] = None,
     species: Annotated[str | None, Option(metavar="NAME", help="For NWB: rat, mouse, human, or a Latin name.")] = None,
     sex: Annotated[str | None, Option("--sex", metavar="SEX", help="For NWB: F, M, O (other) or U (unknown).")] = None,

@@ -68,7 +68,7 @@ def _recording_page(path: Path, model_path: Path | None, read: Reader) -> Page:
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise damaged(path / METADATA, 'its "summary" entry is invalid') from error
     if summary.get("error"):
-        warnings.append(f"The session ended early. {summary['error']}")
+        warnings.append(f"The session failed. {summary['error']}")
     if faults := len(recording.onsets_s("fault")):
         warnings.append(f"Faults were recorded: {faults}. They are listed below.")
     warnings += _quality_warnings(recording, quality)
@@ -93,7 +93,8 @@ def _recording_page(path: Path, model_path: Path | None, read: Reader) -> Page:
     else:
         headlines, chapters = _without_model(recording, quality)
     rig = [signal.faults(recording, bool(metadata)), signal.signal_quality(recording, quality), latency]
-    facts = [str(metadata[key]) for key in ("stage", "started") if key in metadata]
+    facts = [str(metadata[key]) for key in ("subject", "stage", "started") if metadata.get(key)]
+    facts += [f"ended: {summary['end_reason']}"] if "end_reason" in summary else []
     facts += [f"{recording.duration_s:.0f} s", f"{len(recording.channel_names)} channels at {recording.rate:g} Hz"]
     facts += [f"model {model_path}"] if model_path and not ran_live else []
     title = f"{'Session' if metadata else 'Recording'}: {path.resolve().name}"

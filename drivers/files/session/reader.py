@@ -4,6 +4,7 @@ import json
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -50,6 +51,17 @@ def is_unfinished(metadata: Mapping[str, Any]) -> bool:
     return "started" in metadata and "summary" not in metadata
 
 
+def end_reason(path: Path) -> str | None:
+    """How the session there ended. None if it is no session, or was stored before sessions kept that."""
+    folder = path.parent if path.name == fmt.HEADER else path
+    if not (folder / fmt.METADATA).is_file():
+        return None
+    metadata = read_session_metadata(folder)
+    if is_unfinished(metadata):
+        return "unfinished"
+    return summary.get("end_reason") if isinstance(summary := metadata.get("summary"), dict) else None
+
+
 def read_session_events(folder: str | os.PathLike[str], warnings: list[str]) -> list[Event]:
     """Every whole line of events.tsv in time order, even past the signal's end. Adds to `warnings`."""
     path = Path(folder) / fmt.EVENTS
@@ -94,7 +106,9 @@ def read_session(folder: Path, _stated_uv_per_unit: float | None) -> Recording:
         return counts.reshape(-1, len(uv_per_count)) * uv_per_count
 
     range_uv = None if layout.count_range is None else np.sort(np.outer(uv_per_count, layout.count_range))
-    return Recording(layout.rate_hz, layout.channel_names, samples, read, events, str(folder), warnings, range_uv)
+    subject = metadata.get("subject")
+    recording = Recording(layout.rate_hz, layout.channel_names, samples, read, events, str(folder), warnings, range_uv)
+    return replace(recording, subject=subject if isinstance(subject, str) else None)
 
 
 def _event(line: bytes) -> Event | None:

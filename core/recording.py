@@ -53,9 +53,9 @@ class Recording:
     warnings: list[str] = field(default_factory=list)
     range_uv: Floats | None = field(default=None, repr=False)  # channels x (lowest, highest), if known
     started: datetime | None = None  # the time of the first sample; it has a time zone only if the file states one
-    subject: str | None = None  # as a session stored it
     pauses: Sequence[range] = field(default=(), repr=False)  # in order: samples that only repeat the one before
     alignment: Alignment | None = None  # set when the events were timed by another device's clock
+    subject: str | None = None  # as a session stored it
 
     @classmethod
     def from_array(

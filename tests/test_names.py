@@ -6,7 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 # Each protocol and file format has its own, and they mean the same in each.
-ONE_FOR_EACH_FORMAT = {"Channel", "Header", "Identity", "Message", "MessageParser", "SampleDecoder", "Type"}
+ONE_FOR_EACH_FORMAT = {"Channel", "Identity", "Message", "MessageParser", "SampleDecoder", "Type"}
 
 
 def test_no_two_classes_share_a_name():

@@ -96,13 +96,9 @@ def _by_content(path: Path, reader: str) -> str:
     if reader == SAMPLE_TABLE:
         with open_text(path) as text:
             line = text.readline(10_000)
-        return (
-            OPENBCI
-            if "%OpenBCI" in line[:64]
-            else BRAINFLOW
-            if BRAINFLOW_ROW.fullmatch(line.replace('"', ""))
-            else reader
-        )
+        if "%OpenBCI" in line[:64]:
+            return OPENBCI
+        return BRAINFLOW if BRAINFLOW_ROW.fullmatch(line.replace('"', "")) else reader
 
     with path.open("rb") as file:
         opening = file.read(64)

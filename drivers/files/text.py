@@ -60,9 +60,8 @@ def open_text(path: Path) -> TextIO:
 
 def _wide_encoding(data: bytes) -> str | None:
     encoding = next((name for marks, name in MARKED_ENCODINGS if data.startswith(marks)), None)
-    if not encoding and 50 * data.count(0) > len(
-        data
-    ):  # in UTF-16, the high byte of every digit, separator and line end
+    # In UTF-16, the high byte of every digit, separator and line end is zero.
+    if not encoding and 50 * data.count(0) > len(data):
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     return encoding
 

@@ -17,6 +17,11 @@ ENDINGS = ["eeg.vhdr", "eeg.vmrk", "eeg.eeg", "eeg.json", "channels.tsv", "event
 FORMULA = re.compile(r'[=@"]|[+-](?![\d.]*$)')
 
 
+def as_label(name: str) -> str:
+    """The part of a name that BIDS allows: "rat 07" becomes rat07."""
+    return re.sub(r"[^A-Za-z0-9]", "", name)[:64]
+
+
 def _check_names(subject: str, task: str) -> None:
     for option, name in [("--subject", subject), ("--task", task)]:
         if not re.fullmatch(r"[A-Za-z0-9]{1,64}", name):

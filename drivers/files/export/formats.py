@@ -59,9 +59,10 @@ def export(
     watched = replace(recording, read=read)
     with drafting(out) as draft:
         if kind == "bids":
-            written = bids.write_bids(watched, draft, details.subject or DEFAULT_SUBJECT, details.task or "pedal")
+            subject = details.subject or bids.as_label(recording.subject or "") or DEFAULT_SUBJECT
+            written = bids.write_bids(watched, draft, subject, details.task or "pedal")
         elif kind == "nwb":
-            written = write_nwb(watched, draft, details)
+            written = write_nwb(watched, draft, replace(details, subject=details.subject or recording.subject))
         else:
             written = write_edf(watched, draft, value_bytes=2 if kind == "edf" else 3)
     if unused := [f"--{name}" for name, value in vars(details).items() if value and name not in KEPT.get(kind, ())]:

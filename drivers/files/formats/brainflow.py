@@ -12,7 +12,8 @@ from brainswitch.core.errors import InputError
 from brainswitch.core.extras import require
 from brainswitch.core.recording import Floats, Recording
 from brainswitch.drivers.files.channels import listed
-from brainswitch.drivers.files.formats.packet_log import UNIX_TIMES_S, PacketLog, check_size, read_columns
+from brainswitch.drivers.files.formats.packet_log import PacketLog, check_size, read_columns
+from brainswitch.drivers.files.tables.times import UNIX_TIMES_S
 from brainswitch.drivers.files.text import open_text
 
 RATE_TOLERANCE = 0.1  # the stamps are a computer's, and packets get lost

@@ -8,7 +8,8 @@ from pathlib import Path
 from brainswitch.core.recording import Recording, numbered_channels
 from brainswitch.drivers.files.channels import check_channel_count
 from brainswitch.drivers.files.errors import damaged
-from brainswitch.drivers.files.formats.packet_log import UNIX_TIMES_S, PacketLog, check_size, read_columns
+from brainswitch.drivers.files.formats.packet_log import PacketLog, check_size, read_columns
+from brainswitch.drivers.files.tables.times import UNIX_TIMES_S
 from brainswitch.drivers.files.text import open_text
 
 OLD_LAYOUT_CHANNELS = (16, 8, 4)  # Daisy, Cyton, Ganglion

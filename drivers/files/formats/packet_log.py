@@ -13,9 +13,9 @@ from brainswitch.core.recording import Floats, Recording
 from brainswitch.drivers.files.errors import cut_short, damaged
 from brainswitch.drivers.files.formats.counters import lost_by_counter_and_stamps
 from brainswitch.drivers.files.formats.streams import assemble_rows
+from brainswitch.drivers.files.tables.times import UNIX_TIMES_S
 
 MAX_BYTES = 1 << 30  # the samples are held in memory, in less than the file's size
-UNIX_TIMES_S = (1e9, 5e9)
 
 
 @dataclass(frozen=True)

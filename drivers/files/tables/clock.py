@@ -12,9 +12,7 @@ from brainswitch.drivers.files.channel_events import events_from_channel, names_
 from brainswitch.drivers.files.pulses import align_pulses
 from brainswitch.drivers.files.tables.source import TableSource
 from brainswitch.drivers.files.tables.table import Table
-from brainswitch.drivers.files.tables.times import DAY_S, EPOCH, Times, read_times
-
-UNIX_TIMES_S = (5e8, 5e9)  # 1985 to 2128
+from brainswitch.drivers.files.tables.times import DAY_S, EPOCH, UNIX_TIMES_S, Times, read_times
 
 
 def elapsed_s(source: TableSource, times: Times, recording: Recording | None, warnings: list[str]) -> Floats:

@@ -15,6 +15,7 @@ from brainswitch.drivers.files.tables.table import BLANKS, NUMERIC, Table, parse
 
 DAY_S = 86400
 EPOCH = datetime(1970, 1, 1)
+UNIX_TIMES_S = (5e8, 5e9)  # 1985 to 2128
 WITH_UNIT = re.compile(rf"(?P<number>[+-]?[\d.,]+) ?(?P<unit>{'|'.join(S_PER_UNIT)})")
 CLOCK = re.compile(
     r"(?:(?P<date>\d{1,4}([-/.:])\d\d?\2\d{1,4}),?[ t_]+|(?P<days>\d+) days?,? )?"

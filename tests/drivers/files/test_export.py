@@ -89,6 +89,15 @@ def test_nwb_with_the_subjects_details_is_dated_and_has_nothing_critical(tmp_pat
         )
 
 
+def test_a_sessions_subject_goes_into_its_exports(tmp_path):
+    recording = replace(awkward(), subject="rat 07")
+    write(recording, tmp_path / "dataset")
+    assert (tmp_path / "dataset" / "sub-rat07").is_dir()
+    write(recording, tmp_path / "a.nwb")
+    with pytest.importorskip("pynwb").NWBHDF5IO(tmp_path / "a.nwb") as file:
+        assert file.read().subject.subject_id == "rat 07"
+
+
 def test_export_says_which_details_it_lacks_guesses_or_cannot_store(tmp_path):
     command = ["export", source := lab_files.npy(tmp_path).path, "--rate", 1000, "--unit", "uV", "--json", "--force"]
     os.utime(source, (lab_files.STARTED.timestamp(),) * 2)

@@ -1,13 +1,11 @@
 """A commented rig file, made from the drivers' own settings so that it cannot fall out of date."""
 
-import json
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, get_args, get_origin
+from typing import Literal, get_args, get_origin
 
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
-from pydantic_core import to_jsonable_python
 
 from brainswitch.drivers import registry
 from brainswitch.drivers.boards.base import RewardLimits
@@ -15,7 +13,7 @@ from brainswitch.drivers.device import Settings
 from brainswitch.drivers.discovery import Plugged
 from brainswitch.drivers.outputs.publisher import OutputSettings
 from brainswitch.rig import FORMAT_VERSION, RealtimeSettings
-from brainswitch.settings_file import PLACEHOLDER
+from brainswitch.settings_file import PLACEHOLDER, format_value
 
 WIDTH = 100
 BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
@@ -50,13 +48,13 @@ class RigTemplate:
             lines += ["", *_comment(f"{field.description or ''} {_allowed(field)}")]
             if value := found.get(key):
                 self.filled[f"{table}.{key}"] = value
-                lines.append(f"{key} = {_toml(value)}")
+                lines.append(f"{key} = {format_value(value)}")
             elif key in needed:
                 self.placeholders.append(f"{table}.{key}")
-                lines.append(f"{key} = {_toml(PLACEHOLDER)}")
+                lines.append(f"{key} = {format_value(PLACEHOLDER)}")
             else:
                 default = field.get_default(call_default_factory=True)
-                lines.append(f"# {key} =" if default is None else f"# {key} = {_toml(default)}")
+                lines.append(f"# {key} =" if default is None else f"# {key} = {format_value(default)}")
         return lines
 
 
@@ -83,12 +81,12 @@ def _only_likely_port(driver: str, ports: Sequence[Plugged]) -> str | None:
 
 def _heading(table: str, driver: str, names: Sequence[str]) -> list[str]:
     others = f"One of: {', '.join(names)}. Each has its own settings, which `brainswitch init --{table} NAME` writes."
-    return [f"\n[{table}]", *_comment(others), f"driver = {_toml(driver)}"]
+    return [f"\n[{table}]", *_comment(others), f"driver = {format_value(driver)}"]
 
 
 def _allowed(field: FieldInfo) -> str:
     if get_origin(field.annotation) is Literal:
-        return f"One of: {', '.join(map(_toml, get_args(field.annotation)))}."
+        return f"One of: {', '.join(map(format_value, get_args(field.annotation)))}."
     bounds = [
         f"{words} {bound}"
         for rule in field.metadata
@@ -100,10 +98,3 @@ def _allowed(field: FieldInfo) -> str:
 
 def _comment(text: str) -> list[str]:
     return textwrap.wrap(text.strip(), WIDTH, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
-
-
-def _toml(value: Any) -> str:
-    plain = to_jsonable_python(value)
-    if isinstance(plain, dict):
-        return "{" + ", ".join(f"{_toml(key)} = {_toml(each)}" for key, each in plain.items() if each is not None) + "}"
-    return json.dumps(plain, ensure_ascii=False)

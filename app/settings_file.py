@@ -2,11 +2,12 @@
 
 import json
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
+from pydantic_core import to_jsonable_python
 
 from brainswitch.core.errors import InputError, suggest
 
@@ -44,7 +45,9 @@ def validate(model: type[ModelT], table: object, where: str, folder: Path | None
         # A misspelt key also leaves one missing; the spelling is the cause, so it comes first.
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         by_key = {problem["loc"][:1]: problem for problem in reversed(problems)}
-        lines = [f"{where}: {_explain(model, problem)}" for problem in problems if problem in by_key.values()]
+        lines = [
+            f"{where}: {_explain(model, problem, table, where)}" for problem in problems if problem in by_key.values()
+        ]
         raise InputError("\n".join(lines)) from None
     paths = {key: folder / value.expanduser() for key, value in settings if folder and isinstance(value, Path)}
     return settings.model_copy(update=paths)
@@ -55,24 +58,48 @@ def _explain_unset(model: type[BaseModel], key: str) -> str:
     return f'{key} is still "{PLACEHOLDER}". Edit the file to set it. {help_text or ""}'
 
 
-def _explain(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
+def _explain(model: type[BaseModel], problem: Mapping[str, Any], table: object, where: str) -> str:
     message = problem["msg"].removeprefix("Value error, ").rstrip(".")
     if not problem["loc"]:
         return f"{message}."
     key = str(problem["loc"][0])
+    if key not in model.model_fields and key in ("outputs", "inputs") and where.endswith("[io]"):
+        return (
+            f"this driver has no named lines. Remove [io.{key}], "
+            'or use a board with driver = "brainswitch", "firmata" or "harp".'
+        )
     if key not in model.model_fields:
         return f'unknown key "{key}". {suggest(key, model.model_fields)}'
     help_text = model.model_fields[key].description or ""
     if problem["type"] == "missing":
-        return f'"{key}" is missing. {help_text}'
+        return f'"{_dotted(problem["loc"], table, missing=True)}" is missing. {help_text}'
     if problem["type"] == "extra_forbidden":
-        return f'unknown key "{problem["loc"][-1]}" in "{key}". {help_text}'
-    return f"{key} = {problem['input']!r}: {message}. {help_text}"
+        return f'unknown key "{problem["loc"][-1]}" in "{_dotted(problem["loc"][:-1], table)}". {help_text}'
+    return f"{_dotted(problem['loc'], table)} = {problem['input']!r}: {message}. {help_text}"
+
+
+def _dotted(location: Sequence[str | int], table: object, missing: bool = False) -> str:
+    """The key in TOML's dotted form. Pydantic's location goes on with list indices and type names, which are not."""
+    keys = []
+    for key in location:
+        if not (isinstance(table, dict) and (key in table or missing)):
+            break
+        keys.append(str(key))
+        table = table.get(key)
+    return ".".join(keys) or str(location[0])
 
 
 def format_toml(tables: Mapping[str, Mapping[str, Any]]) -> str:
-    """For tables of texts, numbers, booleans and lists of those, which JSON and TOML spell alike."""
     return "\n".join(
-        f"[{name}]\n" + "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in table.items())
+        f"[{name}]\n" + "".join(f"{key} = {format_value(value)}\n" for key, value in table.items())
         for name, table in tables.items()
     )
+
+
+def format_value(value: Any) -> str:
+    """A table becomes an inline one. JSON and TOML spell texts, numbers, booleans and lists of those alike."""
+    plain = to_jsonable_python(value)
+    if isinstance(plain, dict):
+        pairs = (f"{format_value(key)} = {format_value(each)}" for key, each in plain.items() if each is not None)
+        return "{" + ", ".join(pairs) + "}"
+    return json.dumps(plain, ensure_ascii=False)

@@ -2,21 +2,26 @@
 
 import math
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from brainswitch.core.clock import Clock
 from brainswitch.core.errors import Fault, InputError
-from brainswitch.drivers.boards.base import HELD_S, Board, BoardEvent, BoardInfo, EventName, RewardLimits
+from brainswitch.drivers.boards.base import HELD_S, Board, BoardEvent, BoardInfo, EventName, RewardLimits, Train
+from brainswitch.drivers.boards.line_events import LineLevels
+from brainswitch.drivers.boards.line_settings import output_lines
 from brainswitch.drivers.device import LinkLostError
 from brainswitch.firmware_bridge import faults, protocol
 from brainswitch.firmware_bridge.board_clock import BoardClock
-from brainswitch.firmware_bridge.link import HEARTBEAT_S, Answer, EventsLost, FirmwareLink
-from brainswitch.firmware_bridge.protocol import EventKind, FirmwareEvent, Result, Status, Type
+from brainswitch.firmware_bridge.event_order import CaughtUp, EventsLost
+from brainswitch.firmware_bridge.link import HEARTBEAT_S, Answer, FirmwareLink, News
+from brainswitch.firmware_bridge.outputs import FirmwareOutputs
+from brainswitch.firmware_bridge.protocol import EventKind, FirmwareEvent, Result, Schedule, Status, Type
 from brainswitch.firmware_bridge.settings import FirmwareSettings
 
 FRESH_S = 0.15  # a pulse is asked for again for no longer than this
 DOUBT_S = 0.35  # of silence, after which no pulse is asked for
+CLOSE_TIMEOUT_S = 0.25
 
 _NAMES: dict[int, EventName] = {
     EventKind.PRESS: "press",
@@ -37,6 +42,9 @@ class FirmwareBoard(Board[FirmwareSettings]):
         self._time = BoardClock()
         self.clock_fit = self._time.fit
         self._configuration = settings.configuration(limits)
+        self._outputs = FirmwareOutputs(list(settings.outputs), self._link, self._time, clock, limits.max_delay_s)
+        self._inputs, self._input_names = LineLevels("input"), list(settings.inputs)
+        self._overrun: set[int] = set()  # the inputs that have been reported for it
         # These three outlive a reconnection, and a power cut that empties the board's own ledger.
         self._session = 1 + secrets.randbelow(2**32 - 1)  # an empty ledger holds 0
         self._spent = 0  # pulses in doubt included
@@ -66,6 +74,8 @@ class FirmwareBoard(Board[FirmwareSettings]):
             dispensers=len(self.settings.dispenser_pin),
             sensors=len(self.settings.sensor_pin),
             sync_output=self.settings.sync_pin is not None,
+            outputs=output_lines(self.settings.outputs),
+            inputs=tuple(self.settings.inputs),
         )
 
     def _next_command(self) -> tuple[Type, bytes] | None:
@@ -96,26 +106,65 @@ class FirmwareBoard(Board[FirmwareSettings]):
     def resume(self) -> None:
         self._resuming = True
 
+    def set_output(self, output: int, on: bool) -> None:
+        self._order(output, on)
+
+    def can_time(self, train: Train) -> bool:
+        return self._link.version >= 2 and Schedule.of(train) is not None
+
+    def pulse_train(self, output: int, train: Train) -> None:
+        self._order(output, True, train)
+
+    def _order(self, output: int, on: bool, train: Train | None = None) -> None:
+        if not self._link.is_open:
+            raise LinkLostError(f"The board on {self._link.name} is not connected, so its outputs cannot be set.")
+        self._outputs.order(output, on, train)
+        self._news += self._outputs.send_next(self._armed)
+
     def poll(self) -> list[BoardEvent | Fault]:
-        for news in self._link.poll():
+        if self._link.is_open or not self._news:  # else what is left from `close` comes ahead of the error
+            self._take(self._link.poll())
+            self._news += self._outputs.send_next(self._armed)
+            # Never while a command is pending, so that none can reach a board that was reset or armed again since.
+            if not (self._link.busy or self._outputs.busy) and (command := self._next_command()):
+                self._link.send(*command)
+        ready_news, self._news = self._news, []
+        return ready_news
+
+    def _take(self, all_news: Iterable[News]) -> None:
+        for news in all_news:
+            was_armed = self._armed
             match news:
                 case Status():
                     self._news += self._take_status(news)
+                case CaughtUp():
+                    self._news += self._take_progress(news.status)
                 case FirmwareEvent():
                     self._news += self._take_event(news)
+                case Answer() if news.command.type in protocol.OUTPUT_COMMANDS:
+                    self._news += self._outputs.take_answer(news)
                 case Answer():
                     self._news += self._take_answer(news)
                 case EventsLost():
                     self._news.append(faults.events_lost(news.count))
-        # Never while a pulse is pending, so that none can reach a board that was reset or armed again since.
-        if not self._link.busy and (command := self._next_command()):
-            self._link.send(*command)
-        ready_news, self._news = self._news, []
-        return ready_news
+            if was_armed and not self._armed:
+                self._news += self._outputs.drop_turn_ons()
 
-    def _take_status(self, status: Status) -> Iterator[Fault]:
+    def _take_progress(self, status: Status) -> Iterator[BoardEvent]:
+        """Gives an input its first level, and puts right a line whose edges were lost."""
+        if status.configured and status.session == self._session:
+            yield from self._outputs.take_progress(status)
+            for line in self._inputs.on ^ set(status.inputs_active):
+                yield from self._input_edge(line, line in status.inputs_active, status.time_us)
+
+    def _input_edge(self, line: int, on: bool, time_us: int) -> list[BoardEvent]:
+        stamp = self._time.stamp(time_us)
+        return self._inputs.update(line, on, self._time.fit.to_host_s(stamp.board_s), stamp)
+
+    def _take_status(self, status: Status) -> Iterator[BoardEvent | Fault]:
         if self._configured and not status.configured:
             self._time.restart()
+            yield from self._outputs.went_off(self._heard_s)  # The reset came within a heartbeat of that.
             yield faults.RESET
         self._heard_s, self.answers = self.clock.now_s(), self.answers + 1
         self._time.observe(status.time_us, self._heard_s)
@@ -147,6 +196,16 @@ class FirmwareBoard(Board[FirmwareSettings]):
             yield faults.HOST_LOST
         elif event.kind == EventKind.JAM:
             yield from self._latch([event.line])
+        elif event.kind in (EventKind.INPUT_ON, EventKind.INPUT_OFF):
+            yield from self._input_edge(event.line, event.kind == EventKind.INPUT_ON, event.time_us)
+        elif event.kind == EventKind.INPUT_OVERRUN:
+            lines = sorted(set(protocol.bits(event.line)) - self._overrun)
+            self._overrun.update(lines)
+            yield from (faults.input_overrun(self._input_names[line]) for line in lines)
+        elif event.kind == EventKind.RUN_BEGAN:
+            yield from self._outputs.take_beginning(event)
+        elif event.kind == EventKind.RUN_ENDED:
+            yield from self._outputs.take_end(event)
         elif event.kind in _NAMES:
             stamp = self._time.stamp(event.time_us)
             yield BoardEvent(_NAMES[event.kind], event.line, self._time.fit.to_host_s(stamp.board_s), stamp)
@@ -180,13 +239,24 @@ class FirmwareBoard(Board[FirmwareSettings]):
         return self._link.filenos()
 
     def wake_at_s(self) -> float:
-        return self._link.wake_at_s()
+        return -math.inf if self._news else self._link.wake_at_s()
 
     def close(self) -> None:
         was_configured, self._configured, self._armed = self._configured, False, False
+        self._outputs.forget_orders()
         try:
             if was_configured:
                 with suppress(LinkLostError):  # without heartbeats, it disarms itself
-                    self._link.send(Type.DISARM)
+                    self._disarm()
         finally:
+            timed_out_s = self._heard_s + self._configuration.heartbeat_timeout_s
+            self._news += self._outputs.went_off(min(self.clock.now_s(), timed_out_s))
             self._link.close()
+
+    def _disarm(self) -> None:
+        """If an output may be on, this waits for the board's word, and for the last edges that come with it."""
+        if self._outputs.may_be_on:
+            self._link.command(Type.DISARM, timeout_s=CLOSE_TIMEOUT_S)
+            self._take(news for news in self._link.take_news() if isinstance(news, FirmwareEvent))
+        else:
+            self._link.send(Type.DISARM)

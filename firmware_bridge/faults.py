@@ -44,5 +44,15 @@ def pedal_stuck(pin: int | str, how: str) -> Fault:
     return Fault("pedal-stuck", f"The pedal on pin {pin} {how}, and counts again once released. Is it stuck?")
 
 
+def input_overrun(name: str) -> Fault:
+    return Fault(
+        "input-overrun",
+        f'Edges of the input "{name}" were lost: the named inputs changed more than 500 times a second in all. '
+        "Look for a loose or bouncing line, and raise its debounce_ms.",
+    )
+
+
 def events_lost(count: int) -> Fault:
-    return Fault("byte-drop", f"Lost {count} of the board's events, which may include presses. Check the cable.")
+    return Fault(
+        "byte-drop", f"Lost {count} of the board's events, which may include presses and edges. Check the cable."
+    )

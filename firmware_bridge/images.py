@@ -65,7 +65,7 @@ class ImageRecipe:
 BOARDS = {
     "uno": ImageRecipe(
         Toolchain("avr-", apt="gcc-avr avr-libc", brew="osx-cross/avr/avr-gcc"),
-        "-mmcu=atmega328p -DF_CPU=16000000UL -DBS_MAX_BODY=40 -O2",
+        "-mmcu=atmega328p -DF_CPU=16000000UL -DBS_MAX_BODY=131 -DBS_MAX_SENT_BODY=45 -O2",
         ("firmware/rig", "firmware/boards/uno"),
         ".hex",
         flash_limit_bytes=32 * 1024 - 512,  # less the bootloader

@@ -1,5 +1,6 @@
 """The link protocol of docs/protocol.md, as bytes and values. No I/O here."""
 
+import math
 import struct
 import zlib
 from collections.abc import Sequence
@@ -7,19 +8,26 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple, Self
 
-VERSION = 1
+from brainswitch.drivers.boards.base import Train
+
+VERSION = 2
+KEPT_EVENTS = {1: 16, 2: 64}  # for each version that the host speaks: how many events the board can send again
 LINES = 4
+NAMED_LINES = 8  # outputs; and as many inputs
+RUN_TAGS = 32  # A run's first report has the number of its command, modulo this.
+PINS = 72
 NO_PIN = 255
-KEPT_EVENTS = 16  # the board can send this many again
 NUMBERS = 1 << 16  # of commands and events; they wrap
 MAX_WIRE_BYTES = 1100  # of one frame between its zeros
 LONGEST_RUN = 254  # of non-zero bytes under one COBS code
 
 _HEAD = struct.Struct("<BBH")
-_IDENTITY = struct.Struct("<IIH?")
-_STATUS = struct.Struct("<5BII3H")
+_IDENTITY = {1: struct.Struct("<4s4sH?"), 2: struct.Struct("<9s9sH?")}
+_STATUS = {1: struct.Struct("<5BII3H"), 2: struct.Struct("<5BII3H2B")}
 _EVENT = struct.Struct("<BBI")
 _CONFIGURE = struct.Struct("<IHHIIH4B4s4s4sB")
+_NAMED_LINE = struct.Struct("<BBI")
+_TRAIN = struct.Struct("<BIIH")
 
 
 class Type(IntEnum):
@@ -30,9 +38,14 @@ class Type(IntEnum):
     DISARM = 0x12
     PULSE = 0x13
     RESUME = 0x14
+    SET_OUTPUT = 0x15
+    TRAIN = 0x16
     IDENTITY = 0x81
     STATUS = 0x82
     EVENT = 0x83
+
+
+OUTPUT_COMMANDS = Type.SET_OUTPUT, Type.TRAIN  # They have a series of numbers to themselves.
 
 
 class Result(IntEnum):
@@ -58,6 +71,11 @@ class EventKind(IntEnum):
     JAM = 6
     SYNC = 7  # its line is the new level
     HOST_LOST = 8
+    INPUT_ON = 9
+    INPUT_OFF = 10
+    INPUT_OVERRUN = 11  # its line has a bit for each input that lost edges
+    RUN_BEGAN = 12  # its line is the output + NAMED_LINES * the tag
+    RUN_ENDED = 13
 
 
 class Frame(NamedTuple):
@@ -111,7 +129,7 @@ def _crc(data: bytes) -> bytes:
     return zlib.crc32(data).to_bytes(4, "little")
 
 
-def _bits(mask: int) -> tuple[int, ...]:
+def bits(mask: int) -> tuple[int, ...]:
     return tuple(bit for bit in range(mask.bit_length()) if mask >> bit & 1)
 
 
@@ -122,12 +140,15 @@ class Identity:
     max_body: int
     extended: bool  # it obeys more than the rig's commands
     name: str
+    version: int = VERSION
 
     @classmethod
     def read(cls, frame: Frame) -> Self:
-        inputs, outputs, max_body, extended = _IDENTITY.unpack_from(frame.body)
-        name = "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in frame.body[_IDENTITY.size :])
-        return cls(_bits(inputs), _bits(outputs), max_body, extended, name)
+        layout = _IDENTITY[frame.version]
+        *masks, max_body, extended = layout.unpack_from(frame.body)
+        inputs, outputs = (bits(int.from_bytes(mask, "little")) for mask in masks)
+        name = "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in frame.body[layout.size :])
+        return cls(inputs, outputs, max_body, extended, name, frame.version)
 
 
 @dataclass(frozen=True)
@@ -146,13 +167,15 @@ class Status:
     spent: int
     next_event: int
     damaged: int  # frames that the board has rejected
+    inputs_active: tuple[int, ...] = ()  # These two are as the events before `next_event` tell it.
+    outputs_running: tuple[int, ...] = ()
 
     @classmethod
     def read(cls, frame: Frame) -> Self:
-        command, result, state, pedals, jammed, *counts = _STATUS.unpack(frame.body)
-        return cls(
-            frame.number, command, result, bool(state & 1), bool(state & 2), _bits(pedals), _bits(jammed), *counts
-        )
+        command, result, state, pedals, jammed, *rest = _STATUS[frame.version].unpack(frame.body)
+        flags = bool(state & 1), bool(state & 2)
+        rest[5:] = map(bits, rest[5:])  # the named lines, which version 1 lacks
+        return cls(frame.number, command, result, *flags, bits(pedals), bits(jammed), *rest)
 
 
 @dataclass(frozen=True)
@@ -168,9 +191,9 @@ class FirmwareEvent:
 
 
 def decode(frame: Frame) -> Identity | Status | FirmwareEvent | Frame:
-    """A frame of another version, type or length is returned as it is."""
+    """A frame of an unknown version, type or length is returned as it is."""
     try:
-        match frame.type if frame.version == VERSION else None:
+        match frame.type if frame.version in KEPT_EVENTS else None:
             case Type.IDENTITY:
                 return Identity.read(frame)
             case Type.STATUS:
@@ -185,6 +208,39 @@ def decode(frame: Frame) -> Identity | Status | FirmwareEvent | Frame:
 
 def result_name(result: int) -> str:
     return next((each.name for each in Result if each == result), f"code {result}")
+
+
+class NamedPin(NamedTuple):
+    is_output: bool
+    pin: int
+    active_high: bool
+    time_ms: float  # an output's limit, or 0 for none; an input's debounce time
+
+    def encode(self) -> bytes:
+        return _NAMED_LINE.pack(self.is_output | (not self.active_high) << 1, self.pin, round(1e3 * self.time_ms))
+
+
+class Schedule(NamedTuple):
+    """A train as the board times it."""
+
+    pulse_us: int
+    period_us: int
+    pulses: int
+
+    @classmethod
+    def of(cls, train: Train) -> Self | None:
+        """None if it is outside the firmware's limits."""
+        if not math.isfinite(1e3 * (train.pulse_ms + train.period_ms)):
+            return None
+        pulse_us = round(1e3 * train.pulse_ms)
+        least_period_us = max(5000, pulse_us + 1000)
+        period_us = least_period_us if train.count == 1 else round(1e3 * train.period_ms)
+        fits = pulse_us >= 1000 and least_period_us <= period_us <= 600_000_000 and 1 <= train.count <= 0xFFFF
+        return cls(pulse_us, period_us, train.count) if fits else None
+
+    def body(self, output: int) -> bytes:
+        """Of TRAIN."""
+        return _TRAIN.pack(output, *self)
 
 
 @dataclass(frozen=True)
@@ -202,6 +258,7 @@ class Configuration:
     dispenser_pins: Sequence[int] = ()
     sensor_pins: Sequence[int] = ()
     sync_pin: int | None = None
+    named_pins: Sequence[NamedPin] = ()  # Without any, the body suits version 1 too.
 
     def body(self, session: int, spent: int = 0) -> bytes:
         """Of CONFIGURE."""
@@ -219,7 +276,7 @@ class Configuration:
             (not self.dispensers_active_high) | self.sensors_active_high << 1,
             *(bytes(each).ljust(LINES, bytes([NO_PIN])) for each in pins),
             NO_PIN if self.sync_pin is None else self.sync_pin,
-        )
+        ) + b"".join(named.encode() for named in self.named_pins)
 
 
 def arm_body(session: int) -> bytes:

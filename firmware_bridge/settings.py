@@ -6,20 +6,22 @@ from typing import Annotated, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from brainswitch.core.errors import InputError
+from brainswitch.drivers.boards import line_settings
 from brainswitch.drivers.boards.base import RewardLimits
+from brainswitch.drivers.boards.line_settings import PIN_OR_TABLE, InputWiring, OutputWiring, pins_by_role
 from brainswitch.drivers.boards.pins import ONE_OR_MANY, check_distinct
 from brainswitch.drivers.device import Settings
-from brainswitch.firmware_bridge.protocol import LINES, Configuration, Identity
+from brainswitch.firmware_bridge.protocol import LINES, PINS, Configuration, Identity, NamedPin
 
 PORTS, PORT_PINS = "AB", 16
 
 
 def pin_number(pin: object) -> int:
-    if type(pin) is int and 0 <= pin < len(PORTS) * PORT_PINS:
+    if type(pin) is int and 0 <= pin < PINS:
         return pin
     if isinstance(pin, str) and (name := re.fullmatch(rf"P([{PORTS}])(1[0-5]|[0-9])", pin.upper())):
         return PORTS.index(name[1]) * PORT_PINS + int(name[2])
-    raise ValueError('a pin is a number from 0 to 31, or on an STM32 a name from "PA0" to "PB15"')
+    raise ValueError(f'a pin is a number from 0 to {PINS - 1}, or on an STM32 a name from "PA0" to "PB15"')
 
 
 def _as_written(pin: object) -> object:
@@ -42,27 +44,35 @@ class FirmwareSettings(Settings):
     debounce_ms: int = Field(10, ge=1, le=255, description="How long a pedal must be quiet before a change counts.")
     pellet_timeout_s: float = Field(2.0, ge=0.1, le=25.5, description="How long a pellet may take to be seen.")
     max_misses: int = Field(3, ge=1, le=255, description="Pulses in a row without a pellet that make a jam.")
+    outputs: Annotated[dict[str, OutputWiring[Pin]], PIN_OR_TABLE] = line_settings.outputs_field()
+    inputs: Annotated[dict[str, InputWiring[Pin]], PIN_OR_TABLE] = line_settings.inputs_field()
+
+    @property
+    def _input_pins(self) -> dict[str, list[int | str]]:
+        return {"pedal_pin": self.pedal_pin, "sensor_pin": self.sensor_pin} | pins_by_role("input", self.inputs)
 
     @property
     def _pins(self) -> dict[str, list[int | str]]:
-        return {
-            "pedal_pin": self.pedal_pin,
-            "sensor_pin": self.sensor_pin,
-            "dispenser_pin": self.dispenser_pin,
-            "sync_pin": [] if self.sync_pin is None else [self.sync_pin],
-        }
+        outputs = {"dispenser_pin": self.dispenser_pin, "sync_pin": [] if self.sync_pin is None else [self.sync_pin]}
+        return self._input_pins | outputs | pins_by_role("output", self.outputs)
 
     @model_validator(mode="after")
     def _pins_make_sense(self) -> Self:
+        line_settings.check_names(self.outputs, self.inputs)
         check_distinct([pin_number(pin) for pins in self._pins.values() for pin in pins])
         if len(self.sensor_pin) > len(self.dispenser_pin):
             raise ValueError("sensor_pin lists more pins than dispenser_pin; each sensor belongs to one dispenser")
         return self
 
     def check_against(self, board: Identity) -> None:
+        if board.version < 2 and (self.outputs or self.inputs):
+            raise InputError(
+                f"The {board.name} on {self.port} has firmware with protocol {board.version}, which has no named "
+                f"lines. To use them, flash it again: `brainswitch firmware flash {board.name}`."
+            )
         has_names = "stm32" in board.name.lower()  # an AVR has a PB3 too, and it is not pin 19
         for key, pins in self._pins.items():
-            usable = board.input_pins if key in ("pedal_pin", "sensor_pin") else board.output_pins
+            usable = board.input_pins if key in self._input_pins else board.output_pins
             for pin in pins:
                 if pin_number(pin) not in usable or (isinstance(pin, str) and not has_names):
                     offered = (f"P{PORTS[n // PORT_PINS]}{n % PORT_PINS}" if has_names else str(n) for n in usable)
@@ -85,4 +95,8 @@ class FirmwareSettings(Settings):
             dispenser_pins=[*map(pin_number, self.dispenser_pin)],
             sensor_pins=[*map(pin_number, self.sensor_pin)],
             sync_pin=None if self.sync_pin is None else pin_number(self.sync_pin),
+            named_pins=[
+                *(NamedPin(True, pin_number(o.pin), o.active_high, o.max_on_ms or 0) for o in self.outputs.values()),
+                *(NamedPin(False, pin_number(i.pin), i.active_high, i.debounce_ms) for i in self.inputs.values()),
+            ],
         )

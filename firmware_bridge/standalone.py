@@ -15,7 +15,8 @@ from brainswitch.core.detector.stream import FLAWS, Detection
 from brainswitch.core.errors import InputError, RigError
 from brainswitch.core.model import Model
 from brainswitch.firmware_bridge.cortex_m4.fit import check_fit
-from brainswitch.firmware_bridge.link import EventsLost, FirmwareLink
+from brainswitch.firmware_bridge.event_order import EventsLost
+from brainswitch.firmware_bridge.link import FirmwareLink
 from brainswitch.firmware_bridge.protocol import FirmwareEvent, Frame, Identity, Result, result_name
 
 INDICES = 1 << 32  # the board's sample index wraps

@@ -135,4 +135,7 @@ class Board(Device[SettingsT]):
 
     @abstractmethod
     def poll(self) -> list[BoardEvent | Fault]:
-        """Do what is due (end a pulse, send a heartbeat) and return the news. Raises LinkLostError."""
+        """Do what is due (end a pulse, send a heartbeat) and return the news. Raises LinkLostError.
+
+        `close` turns the named outputs off. The next `poll` reports that, whether or not the board is open again.
+        """

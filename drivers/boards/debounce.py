@@ -12,15 +12,15 @@ SETTLE_S = 0.02
 class Debouncer:
     """The first edge after a quiet spell counts at once; later ones only when the line has settled."""
 
-    def __init__(self, line: int) -> None:
-        self._line = line
+    def __init__(self, line: int, settle_s: float = SETTLE_S, must_start_up: bool = True) -> None:
+        self._line, self._settle_s, self._must_start_up = line, settle_s, must_start_up
         self._pressed = False  # as last reported
         self.forget()
 
     def forget(self) -> None:
         """The line was out of sight. A pedal found down must come up before it can be pressed."""
         self.down: bool | None = None
-        self._seen_up = False
+        self._seen_up = not self._must_start_up
         self._edge_s = -math.inf
         self.wake_at_s = math.inf
 
@@ -29,7 +29,7 @@ class Debouncer:
         if down != self.down:
             was_settled = self.wake_at_s == math.inf
             if self.down is not None:  # a first sight of the line is no edge
-                self.wake_at_s = time_s + SETTLE_S
+                self.wake_at_s = time_s + self._settle_s
             self.down, self._edge_s = down, time_s
             if was_settled:
                 events += self._report()

@@ -1,6 +1,7 @@
 """An Arduino that runs StandardFirmata: pedals from a pin to ground, dispensers on output pins."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Annotated, Self
@@ -10,8 +11,12 @@ from pydantic import Field, model_validator
 from brainswitch.core.clock import Clock
 from brainswitch.core.errors import Fault, InputError
 from brainswitch.drivers.boards import firmata_protocol as protocol
+from brainswitch.drivers.boards import line_settings
 from brainswitch.drivers.boards.base import MAX_DISPENSERS, MAX_PEDALS, Board, BoardEvent, BoardInfo, RewardLimits
 from brainswitch.drivers.boards.debounce import Contacts
+from brainswitch.drivers.boards.firmata_outputs import RETRY_S, FirmataOutputs
+from brainswitch.drivers.boards.line_events import DebouncedInputs
+from brainswitch.drivers.boards.line_settings import PIN_OR_TABLE, InputWiring, OutputWiring, pins_by_role
 from brainswitch.drivers.boards.pins import ONE_OR_MANY, check_distinct
 from brainswitch.drivers.boards.pulse_timer import CAUTION, PulseTimer
 from brainswitch.drivers.device import LinkLostError, Settings
@@ -21,20 +26,27 @@ BAUD = 57600
 BOOT_TIMEOUT_S = 6.0  # opening the port resets an Uno, which then blinks for a while
 ASK_EVERY_S = 0.25  # An idle board says nothing, so only a question shows that it is alive.
 REPLY_TIMEOUT_S = 1.0
+CLOSE_TIMEOUT_S = 0.25
+REPORT_MS = 3 * 10_000 / BAUD  # a port's state takes this long on the wire
 SERIAL_PINS = (0, 1)
 LED_PIN = 13
 ACTIVE_LOW_CAUTION = (
     "Firmata drives its pins low after every reset, opening the port included, and that turns an "
-    "active-low dispenser on until it is configured. Power the dispenser only once the session runs."
+    "active-low dispenser or output on until it is configured. Power it only once the session runs."
+)
+OUTPUTS_CAUTION = (
+    "Firmata cannot time a pulse train or enforce max_on_ms, so trains are refused and this computer times max_on_ms. "
+    "If it crashes or hangs, a named output stays on. Do not drive a laser from this board."
+)
+OUTPUTS_CLEARED = Fault(
+    "board-silent", "The Firmata board missed a question, and may have restarted. Its named outputs are turned off."
 )
 RESET = Fault(
     "controller-reset", "The Firmata board restarted, and is set up again. Give the dispenser its own supply."
 )
 
-Pins = Annotated[
-    list[Annotated[int, Field(strict=True, ge=0, le=127)]],
-    ONE_OR_MANY,
-]
+Pin = Annotated[int, Field(strict=True, ge=0, le=127)]
+Pins = Annotated[list[Pin], ONE_OR_MANY]
 
 
 class FirmataSettings(Settings):
@@ -42,21 +54,30 @@ class FirmataSettings(Settings):
     pedal_pin: Pins = Field([2], max_length=MAX_PEDALS, description="A pin or a list; switches go to ground.")
     dispenser_pin: Pins = Field([8], max_length=MAX_DISPENSERS, description="A pin or a list.")
     active_high: bool = Field(True, description="Whether a high level turns a dispenser on.")
+    outputs: Annotated[dict[str, OutputWiring[Pin]], PIN_OR_TABLE] = line_settings.outputs_field()
+    inputs: Annotated[dict[str, InputWiring[Pin]], PIN_OR_TABLE] = line_settings.inputs_field()
+
+    @property
+    def input_pins(self) -> list[int]:
+        return [*self.pedal_pin, *(line.pin for line in self.inputs.values())]
+
+    @property
+    def resting_levels(self) -> dict[int, bool]:
+        """For each output pin, whether it is high when off."""
+        named = {line.pin: not line.active_high for line in self.outputs.values()}
+        return dict.fromkeys(self.dispenser_pin, not self.active_high) | named
 
     @model_validator(mode="after")
     def _pins_are_safe(self) -> Self:
-        pins = self.pedal_pin + self.dispenser_pin
+        line_settings.check_names(self.outputs, self.inputs)
+        pins = [*self.input_pins, *self.dispenser_pin, *(line.pin for line in self.outputs.values())]
         for pin in pins:
             if pin in SERIAL_PINS:
                 raise ValueError(f"pin {pin} carries the serial link; choose another")
         check_distinct(pins)
-        if LED_PIN in self.dispenser_pin:
-            raise ValueError(f"pin {LED_PIN} blinks at every reset, which would dispense; choose another")
+        if LED_PIN in self.resting_levels:
+            raise ValueError(f"pin {LED_PIN} blinks at every reset, which would turn its output on; choose another")
         return self
-
-
-def _ask_about(pin: int) -> bytes:
-    return bytes([protocol.SYSEX, protocol.ASK_PIN, pin, protocol.END_SYSEX])
 
 
 class Firmata(Board[FirmataSettings]):
@@ -68,10 +89,15 @@ class Firmata(Board[FirmataSettings]):
         self._link = SerialLink(settings.port, BAUD, clock)
         self._parser = protocol.MessageParser()
         self._contacts = Contacts(f"pin {pin}" for pin in settings.pedal_pin)
-        self._pulses = PulseTimer(self._set_output, limits.pulse_ms, clock)
+        self._pulses = PulseTimer(self._set_dispenser, limits.pulse_ms, clock)
         pins, on = settings.dispenser_pin, settings.active_high
-        self._on_commands = [bytes([protocol.SET_LEVEL, pin, on]) + _ask_about(pin) for pin in pins]
-        self._off_commands = [bytes([protocol.SET_LEVEL, pin, not on]) for pin in pins]
+        self._on_commands = [protocol.set_level(pin, on) + protocol.ask_about(pin) for pin in pins]
+        self._off_commands = [protocol.set_level(pin, not on) for pin in pins]
+        self._outputs = FirmataOutputs(settings.outputs, self._link.write, clock, limits.max_delay_s)
+        # Reports that are read together get the same time, although the wire has kept them REPORT_MS apart.
+        debounces_ms = (line.debounce_ms for line in settings.inputs.values())
+        self._inputs = DebouncedInputs(ms if ms > REPORT_MS else 0 for ms in debounces_ms)
+        self._answered_s = deque([-math.inf] * 2, maxlen=2)  # the latest two times
         self._version = b""  # known once the board is configured
         self._ask_at_s = math.inf
         self._unanswered = 0  # questions in a row
@@ -91,7 +117,13 @@ class Firmata(Board[FirmataSettings]):
             device=f"Firmata {version[0]}.{version[1]}",
             pedals=len(self.settings.pedal_pin),
             dispensers=len(self.settings.dispenser_pin),
-            cautions=(CAUTION,) if self.settings.active_high else (CAUTION, ACTIVE_LOW_CAUTION),
+            cautions=(
+                CAUTION,
+                *([ACTIVE_LOW_CAUTION] if any(self.settings.resting_levels.values()) else []),
+                *([OUTPUTS_CAUTION] if self.settings.outputs else []),
+            ),
+            outputs=line_settings.output_lines(self.settings.outputs),
+            inputs=tuple(self.settings.inputs),
         )
 
     def _ask(self, query: Sequence[int], timeout_s: float) -> Iterator[protocol.Message]:
@@ -119,30 +151,36 @@ class Firmata(Board[FirmataSettings]):
         modes = next(filter(None, map(protocol.pin_modes, replies)), None)
         if modes is None:
             return  # a cut-down sketch need not list its pins
-        for key, mode in (("pedal_pin", protocol.PULL_UP), ("dispenser_pin", protocol.OUTPUT)):
+        settings = self.settings
+        inputs = {"pedal_pin": settings.pedal_pin} | pins_by_role("input", settings.inputs)
+        outputs = {"dispenser_pin": settings.dispenser_pin} | pins_by_role("output", settings.outputs)
+        for role, pins in (inputs | outputs).items():
+            mode = protocol.PULL_UP if role in inputs else protocol.OUTPUT
             usable = [pin for pin, offered in enumerate(modes) if mode in offered]
-            for pin in getattr(self.settings, key):
+            for pin in pins:
                 if pin not in usable:
                     raise InputError(
-                        f"The board on {self._link.name} cannot use pin {pin} as a {key}. "
+                        f"The board on {self._link.name} cannot use pin {pin} as a {role}. "
                         f"It offers: {', '.join(map(str, usable)) or 'none'}."
                     )
 
     def _configure(self) -> None:
-        off = not self.settings.active_high
         commands: list[int] = []
+        for pin, high in self.settings.resting_levels.items():
+            turn_off = protocol.set_level(pin, high)  # first in case it is on; again in case it was an input
+            commands += [*turn_off, protocol.SET_MODE, pin, protocol.OUTPUT, *turn_off]
         for pin in self.settings.dispenser_pin:
-            turn_off = [protocol.SET_LEVEL, pin, off]  # first in case it is on; again in case it was an input
-            commands += [*turn_off, protocol.SET_MODE, pin, protocol.OUTPUT, *turn_off, *_ask_about(pin)]
-        for pin in self.settings.pedal_pin:
+            commands += protocol.ask_about(pin)
+        for pin in self.settings.input_pins:
             commands += [protocol.SET_MODE, pin, protocol.PULL_UP]
-        for port in sorted({pin // 8 for pin in self.settings.pedal_pin}):
+        for port in sorted({pin // 8 for pin in self.settings.input_pins}):
             commands += [protocol.REPORT_PORT + port, 1]
         self._pulses.forget()
         self._pulsed.clear()
         self._link.write(bytes(commands))
+        self._outputs.turn_all_off()
 
-    def _set_output(self, dispenser: int, on: bool) -> None:
+    def _set_dispenser(self, dispenser: int, on: bool) -> None:
         self._link.write((self._on_commands if on else self._off_commands)[dispenser])
 
     def ready(self, dispenser: int) -> bool:
@@ -156,7 +194,12 @@ class Firmata(Board[FirmataSettings]):
             self._pulsed.append(dispenser)
             self._ask_at_s = -math.inf
 
+    def set_output(self, output: int, on: bool) -> None:
+        self._outputs.set(output, on)
+
     def poll(self) -> list[BoardEvent | Fault]:
+        if not self._link.is_open and (last_news := self._outputs.take_news()):
+            return last_news
         data = self._link.read()
         now_s = self.clock.now_s()
         news: list[BoardEvent | Fault] = [*self._pulses.poll(now_s)]
@@ -165,43 +208,68 @@ class Firmata(Board[FirmataSettings]):
         if now_s >= self._ask_at_s:
             self._ask_at_s, self._unanswered = now_s + ASK_EVERY_S, self._unanswered + 1
             self._link.write(bytes([protocol.VERSION]))
-        return [*news, *self._contacts.poll(now_s)]
+        self._outputs.poll(now_s)
+        return [*news, *self._outputs.take_news(), *self._contacts.poll(now_s), *self._inputs.poll(now_s)]
 
     def _take(self, message: protocol.Message, now_s: float) -> Iterator[BoardEvent | Fault]:
         if message.status == protocol.VERSION:
             if self._unanswered > 1:  # While it was deaf, it may have missed the command that ends a pulse.
+                yield from [OUTPUTS_CLEARED] if self._outputs.any_on else []
                 self._configure()
+            elif not self._reports_outputs:
+                self._outputs.confirm_all()
+            self._answered_s.append(now_s)
             self.answers, self._unanswered = self.answers + 1, 0
             yield from (BoardEvent("pulsed", dispenser, now_s) for dispenser in self._pulsed)
             self._pulsed.clear()
         elif protocol.names_firmware(message):  # We never ask for the name, so the board has just booted.
             self._contacts.forget()
+            self._outputs.went_off(self._answered_s[0])  # The latest answer was part of the boot.
             self._configure()
             yield RESET
         elif state := protocol.output_state(message):
             self._reports_outputs, (pin, high) = True, state
+            self._outputs.take_state(pin, high)
             if pin in self.settings.dispenser_pin and high == self.settings.active_high:
                 yield BoardEvent("pulsed", self.settings.dispenser_pin.index(pin), now_s)
         else:
-            yield from self._read_pedals(message, now_s)
+            yield from self._read_inputs(message, now_s)
 
-    def _read_pedals(self, message: protocol.Message, now_s: float) -> Iterator[BoardEvent | Fault]:
+    def _read_inputs(self, message: protocol.Message, now_s: float) -> Iterator[BoardEvent | Fault]:
         for line, pin in enumerate(self.settings.pedal_pin):
             if (high := protocol.pin_level(message, pin)) is not None:
                 yield from self._contacts.update(line, not high, now_s)
+        for line, wiring in enumerate(self.settings.inputs.values()):
+            if (high := protocol.pin_level(message, wiring.pin)) is not None:
+                yield from self._inputs.update(line, high == wiring.active_high, now_s)
 
     def filenos(self) -> Sequence[int]:
         return self._link.filenos
 
     def wake_at_s(self) -> float:
-        return min(self._link.wake_at_s(), self._pulses.wake_at_s(), self._contacts.wake_at_s(), self._ask_at_s)
+        parts = self._link, self._pulses, self._contacts, self._outputs, self._inputs
+        return min(self._ask_at_s, *(part.wake_at_s() for part in parts))
 
     def close(self) -> None:
-        if self._version:
-            with suppress(LinkLostError):
-                for dispenser in range(len(self.settings.dispenser_pin)):
-                    self._set_output(dispenser, False)
-        self._version, self._ask_at_s = b"", math.inf
+        was_configured, self._version, self._ask_at_s = bool(self._version), b"", math.inf
         self._pulses.forget()
         self._contacts.forget()
-        self._link.close()
+        try:
+            if was_configured:
+                with suppress(LinkLostError):
+                    for dispenser in range(len(self.settings.dispenser_pin)):
+                        self._set_dispenser(dispenser, False)
+                    self._turn_outputs_off()
+        finally:
+            self._outputs.went_off(self.clock.now_s())
+            self._link.close()
+
+    def _turn_outputs_off(self) -> None:
+        """Nothing else will ever turn them off, so this waits a little for the board's word."""
+        self._outputs.turn_all_off()
+        deadline_s = self.clock.now_s() + CLOSE_TIMEOUT_S
+        while self._outputs.any_on and self._reports_outputs and (now_s := self.clock.now_s()) < deadline_s:
+            self._outputs.poll(now_s)
+            for message in self._parser.feed(self._link.read_before(now_s + RETRY_S)):
+                if state := protocol.output_state(message):
+                    self._outputs.take_state(*state)

@@ -48,6 +48,14 @@ class MessageParser:
         return messages
 
 
+def set_level(pin: int, high: bool) -> bytes:
+    return bytes([SET_LEVEL, pin, high])
+
+
+def ask_about(pin: int) -> bytes:
+    return bytes([SYSEX, ASK_PIN, pin, END_SYSEX])
+
+
 def pin_level(message: Message, pin: int) -> bool | None:
     """None if the message is not about that pin."""
     if message.status != PORT_STATE + pin // 8:

@@ -13,9 +13,19 @@ CAUTION = (
 )
 
 
+def _dispenser(line: int) -> str:
+    return f"dispenser {line + 1}"
+
+
 class PulseTimer:
-    def __init__(self, set_output: Callable[[int, bool], None], width_ms: float, clock: Clock) -> None:
-        self._set_output = set_output
+    def __init__(
+        self,
+        set_output: Callable[[int, bool], None],
+        width_ms: float,
+        clock: Clock,
+        describe: Callable[[int], str] = _dispenser,
+    ) -> None:
+        self._set_output, self._describe = set_output, describe
         self._width_s = width_ms / 1000
         self._clock = clock
         self._ends_s: dict[int, float] = {}
@@ -38,7 +48,7 @@ class PulseTimer:
                 del self._ends_s[line]
                 if now_s - end_s > OVERRUN_S:
                     message = (
-                        f"A pulse on dispenser {line + 1} ran {1000 * (now_s - end_s):.0f} ms too long, "
+                        f"A pulse on {self._describe(line)} ran {1000 * (now_s - end_s):.0f} ms too long, "
                         "because this computer was busy. Close other programs."
                     )
                     faults.append(Fault("host-hang", message))

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from brainswitch.hil._chip import ffi, lib
 
+UNO_PINS = 20
+
 
 class Edge(NamedTuple):
     time_us: int
@@ -14,9 +16,9 @@ class Edge(NamedTuple):
 class Chip:
     """Its clock moves only in `run_until`. The firmware sees that clock's low 32 bits."""
 
-    def __init__(self, now_us: int = 0) -> None:
+    def __init__(self, now_us: int = 0, pins: int = UNO_PINS) -> None:
         self.now_us = now_us
-        self._chip = ffi.gc(lib.bs_chip_new(now_us), lib.bs_chip_free)
+        self._chip = ffi.gc(lib.bs_chip_new(now_us, pins), lib.bs_chip_free)
         self._bytes, self._edges = ffi.new("uint8_t **"), ffi.new("bs_chip_edge **")
 
     def reset(self, power_cut: bool = False) -> None:

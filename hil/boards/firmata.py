@@ -6,6 +6,7 @@ from brainswitch.core.errors import InputError
 from brainswitch.hil.boards.serial_board import SerialBoard
 from brainswitch.hil.dispenser import Dispenser
 from brainswitch.hil.subjects.base import Subject
+from brainswitch.hil.wires import LineTable, Wires
 
 PINS = range(2, 20)  # 0 and 1 are the serial link
 ANALOG_PINS = range(14, 20)
@@ -36,13 +37,15 @@ class FirmataEmulator(SerialBoard):
         dispenser_pin: int = 8,
         boot_s: float = 2.1,
         bounces: int = 0,
+        outputs: LineTable | None = None,
+        inputs: LineTable | None = None,
     ) -> None:
         if pedal_pin not in PINS or dispenser_pin not in PINS or pedal_pin == dispenser_pin:
             raise InputError(
                 f"Cannot wire the pedal to pin {pedal_pin} and the dispenser to pin {dispenser_pin}. "
                 f"Give two different pins from {PINS[0]} to {PINS[-1]}."
             )
-        super().__init__(subject, dispenser)
+        super().__init__(subject, dispenser, Wires(outputs, inputs, PINS, PINS))
         self.pedal_pin, self.dispenser_pin = pedal_pin, dispenser_pin
         self.boot_s, self.bounces = boot_s, bounces
         self.booting = True
@@ -64,6 +67,7 @@ class FirmataEmulator(SerialBoard):
             "port": self.port,
             "pedal_pin": self.pedal_pin,
             "dispenser_pin": self.dispenser_pin,
+            **self._wires.rig_table,
         }
 
     def reset(self) -> None:
@@ -82,11 +86,15 @@ class FirmataEmulator(SerialBoard):
             self._boot_ends_s = now_s + self.boot_s
         if self.booting and now_s >= self._boot_ends_s:
             self.booting = False
+            self._settle_pins()
             self._obey(VERSION, b"")
             self._obey_sysex(bytes([FIRMWARE]))
         while self._bounces_s and self._bounces_s[0] <= now_s:
             self._bounces_s.popleft()
             self._contact_closed = not self._contact_closed
+            self._settle_pins()
+        for _, pin in self._wires.take_flips(now_s):
+            self._wires.input_levels[pin] ^= True
             self._settle_pins()
 
     def receive(self) -> None:
@@ -154,6 +162,9 @@ class FirmataEmulator(SerialBoard):
     def _settle_pins(self) -> None:
         pin = self.dispenser_pin
         self.dispenser.set_level(self._modes[pin] == OUTPUT and self._latches[pin] == 1, self._now_s)
+        for pin in self._wires.output_pins:
+            is_driven = self._modes[pin] == OUTPUT and not self.booting
+            self._wires.drive(pin, self._latches[pin] == 1 if is_driven else None, self._now_s)
         for port, reported in self._reported.items():
             state = sum(self._reads_high(8 * port + bit) << bit for bit in range(8))
             if state != reported:
@@ -162,7 +173,7 @@ class FirmataEmulator(SerialBoard):
 
     def _reads_high(self, pin: int) -> bool:
         """Without its pull-up an input reads low, so a host that forgets it never sees the pedal move."""
-        grounded = pin == self.pedal_pin and self._contact_closed
+        grounded = self._contact_closed if pin == self.pedal_pin else not self._wires.input_levels.get(pin, True)
         return self._modes.get(pin) in (INPUT, PULL_UP) and self._latches[pin] == 1 and not grounded
 
     def _send(self, *message: int) -> None:

@@ -5,10 +5,11 @@ import math
 from collections.abc import Iterator, Sequence
 
 from brainswitch.core.errors import InputError
-from brainswitch.hil.boards.chip import Chip
+from brainswitch.hil.boards.chip import UNO_PINS, Chip
 from brainswitch.hil.dispenser import Dispenser
 from brainswitch.hil.endpoints import serial_endpoint
 from brainswitch.hil.subjects.base import Subject
+from brainswitch.hil.wires import LineTable, Wires
 from brainswitch.hil.world import Part
 
 BOUNCE_S = 0.001  # between the edges of a bouncing contact
@@ -35,6 +36,8 @@ class FirmwareEmulator(Part):
         start_us: int = 0,
         bounces: int = 0,
         active_high: bool = True,
+        outputs: LineTable | None = None,
+        inputs: LineTable | None = None,
     ) -> None:
         self.subject, self.sync_pin = subject, sync_pin
         self.dispensers = [dispenser] if isinstance(dispenser, Dispenser) else list(dispenser)
@@ -47,9 +50,11 @@ class FirmwareEmulator(Part):
                 f"{len(self.dispensers)} dispensers. Give each dispenser one pin, and at most one sensor."
             )
         self.boot_s, self.bounces, self.active_high = boot_s, bounces, active_high
+        self._wires = Wires(outputs, inputs, range(2, UNO_PINS), range(2, UNO_PINS))
+        self.loads, self.sensors = self._wires.loads, self._wires.sensors
         self.link = serial_endpoint()
         self.port = self.link.port
-        self._chip = Chip(start_us)
+        self._chip = self._make_chip(start_us)
         self._us_per_s = 1e6 + drift_ppm
         self._origin_us = start_us
         self._now_s = 0.0
@@ -61,6 +66,11 @@ class FirmwareEmulator(Part):
         self._beams_seen = {pin: len(each.beam_edges_s) for pin, each in self._sensors()}
         for pin, pedal in self._pedals.items():
             self._ground(pin, pedal.is_down)
+        for pin, high in self._wires.input_levels.items():
+            self._ground(pin, not high)
+
+    def _make_chip(self, start_us: int) -> Chip:
+        return Chip(start_us)
 
     @property
     def dispenser(self) -> Dispenser:
@@ -72,6 +82,7 @@ class FirmwareEmulator(Part):
         table: dict[str, object] = {"driver": "brainswitch", "port": self.port, "active_high": self.active_high}
         wiring = {"pedal_pin": self.pedal_pins, "dispenser_pin": self.dispenser_pins, "sensor_pin": self.sensor_pins}
         wiring["sync_pin"] = _listed(self.sync_pin)
+        table |= self._wires.rig_table
         return table | {key: pins if len(pins) > 1 else pins[0] for key, pins in wiring.items() if pins}
 
     def reset(self, power_cut: bool = False) -> None:
@@ -79,6 +90,10 @@ class FirmwareEmulator(Part):
         self._chip.reset(power_cut)
         self._drive_outputs()
         self._deaf_until_s = self._now_s + self.boot_s
+        self._restart_clock()
+
+    def _restart_clock(self) -> None:
+        """The chip's time only rises, so it is moved on to where its low 32 bits are zero."""
         self._origin_us += -self._chip.now_us % 2**32
         self._chip.run_until(self._board_us(self._now_s), ONCE_A_STEP_US)
 
@@ -124,6 +139,8 @@ class FirmwareEmulator(Part):
             for edge_s in dispenser.beam_edges_s[self._beams_seen[pin] :]:
                 heapq.heappush(self._changes, (edge_s, pin))
                 self._beams_seen[pin] += 1
+        for flip in self._wires.take_flips(self._now_s):
+            heapq.heappush(self._changes, flip)
         while self._changes and self._changes[0][0] <= self._now_s:
             time_s, pin = heapq.heappop(self._changes)
             self._chip.run_until(self._board_us(time_s), ONCE_A_STEP_US)
@@ -137,8 +154,9 @@ class FirmwareEmulator(Part):
         if sent := self._chip.take_sent():
             self.link.send(sent)
         for time_us, pin, level in self._chip.take_edges():
+            time_s = self._powered_s + (time_us - self._origin_us) / self._us_per_s
+            self._wires.drive(pin, level, time_s)
             if pin in self.dispenser_pins:
-                time_s = self._powered_s + (time_us - self._origin_us) / self._us_per_s
                 self.dispensers[self.dispenser_pins.index(pin)].set_level(level == self.active_high, time_s)
             elif pin == self.sync_pin and bool(level) != self.subject.sync.is_high:
                 self.subject.sync.edge_samples.append(self.subject.taken_samples)

@@ -7,6 +7,7 @@ from brainswitch.core.errors import InputError
 from brainswitch.hil.boards.serial_board import SerialBoard
 from brainswitch.hil.dispenser import Dispenser
 from brainswitch.hil.subjects.base import Subject
+from brainswitch.hil.wires import LineTable, Wires
 
 READ, WRITE, EVENT, ERROR = 1, 2, 3, 0x08
 U8, U16, U32, S16, TIMESTAMPED = 0x01, 0x02, 0x04, 0x82, 0x10
@@ -42,20 +43,30 @@ READ_ONLY = (WHO_AM_I, FIRMWARE_MAJOR, FIRMWARE_MINOR, INPUTS, ANALOG)
 
 
 class HarpEmulator(SerialBoard):
-    """The pedal's input is high when it is down. A pty has no DTR, so only `standby` tells of a host that left."""
+    """The pedal's input is high when it is down. A pty has no DTR, so only `standby` tells of a host that left.
+
+    A request is run on the next tick of the board's millisecond timer. One that comes before that tick takes its place.
+    """
 
     def __init__(
-        self, subject: Subject, dispenser: Dispenser, pedal_input: int = 0, dispenser_output: str = "DO0"
+        self,
+        subject: Subject,
+        dispenser: Dispenser,
+        pedal_input: int = 0,
+        dispenser_output: str = "DO0",
+        outputs: LineTable | None = None,
+        inputs: LineTable | None = None,
     ) -> None:
         if pedal_input not in range(4) or dispenser_output not in OUTPUT_BITS:
             raise InputError(
                 f"Cannot wire the pedal to input {pedal_input} and the dispenser to {dispenser_output}. "
                 f"Give an input from 0 to 3, and one of {', '.join(OUTPUT_BITS)}."
             )
-        super().__init__(subject, dispenser)
+        super().__init__(subject, dispenser, Wires(outputs, inputs, OUTPUT_BITS, range(4)))
+        self.lost_requests = 0
         self.pedal_input, self.dispenser_output = pedal_input, dispenser_output
         self.reset()
-        subject.pedal.watchers.append(self._follow_pedal)
+        subject.pedal.watchers.append(self._report_inputs)
 
     @property
     def rig_table(self) -> dict[str, object]:
@@ -65,6 +76,7 @@ class HarpEmulator(SerialBoard):
             "port": self.port,
             "pedal_input": self.pedal_input,
             "dispenser_output": self.dispenser_output,
+            **self._wires.rig_table,
         }
 
     @property
@@ -78,21 +90,39 @@ class HarpEmulator(SerialBoard):
         self._clock_ms = 0
         self._pulse_ends_s: dict[int, float] = {}  # by output bit
         self._unread = bytearray()
+        self._pending: tuple[int, int, int, bytes] | None = None  # kind, address, payload type, payload
         self._drive(0, self._now_s)
-        self._follow_pedal()
+        self._report_inputs()
 
     def standby(self) -> None:
         """What the board does once its host has gone: events stop, and the outputs stay as they are."""
         self.registers[CONTROL] &= ~MODE_BITS
 
     def step(self, now_s: float) -> None:
-        self._now_s = now_s
         self.link.flush()
+        tick_s = self._zero_s + (self._clock_ms + 1) / 1000
+        if self._pending and tick_s <= now_s + 1e-9:
+            self._run_until(tick_s)
+            (kind, address, payload_type, payload), self._pending = self._pending, None
+            accepted = self._obey(kind, address, payload_type, payload)
+            if not self.registers[CONTROL] & MUTE:
+                self._send(kind if accepted else kind | ERROR, address, self._now_s - self._zero_s)
+        self._run_until(now_s)
+        self.dispenser.step(now_s)
+
+    def _run_until(self, now_s: float) -> None:
+        for flip_s, number in self._wires.take_flips(now_s):
+            self._keep_time(max(flip_s, self._now_s))
+            self._wires.input_levels[number] ^= True
+            self._report_inputs()
+        self._keep_time(now_s)
+
+    def _keep_time(self, now_s: float) -> None:
+        self._now_s = now_s
         for bit, end_s in list(self._pulse_ends_s.items()):
             if end_s <= now_s:
                 del self._pulse_ends_s[bit]
                 self._drive(self.registers[OUTPUTS] & ~(1 << bit), end_s)
-        self.dispenser.step(now_s)
         earlier_ms, self._clock_ms = self._clock_ms, math.floor((now_s - self._zero_s) * 1000 + 1e-6)
         for clock_ms in range(earlier_ms + 1, self._clock_ms + 1):
             self.registers[SECONDS] = clock_ms // 1000 % 2**32
@@ -112,9 +142,8 @@ class HarpEmulator(SerialBoard):
                 return
             if could_be_request and sum(unread[: size - 1]) % 256 == unread[size - 1]:
                 payload = unread[11 if payload_type & TIMESTAMPED else 5 : size - 1]
-                accepted = self._obey(kind, address, payload_type & ~TIMESTAMPED, bytes(payload))
-                if not self.registers[CONTROL] & MUTE:
-                    self._send(kind if accepted else kind | ERROR, address, self._now_s - self._zero_s)
+                self.lost_requests += self._pending is not None
+                self._pending = kind, address, payload_type & ~TIMESTAMPED, bytes(payload)
                 del unread[:size]
             else:
                 del unread[0]
@@ -147,9 +176,12 @@ class HarpEmulator(SerialBoard):
     def _drive(self, levels: int, time_s: float) -> None:
         self.registers[OUTPUTS] = levels
         self.dispenser.set_level(bool(levels >> OUTPUT_BITS[self.dispenser_output] & 1), time_s)
+        for name in self._wires.output_pins:
+            self._wires.drive(name, bool(levels >> OUTPUT_BITS[name] & 1), time_s)
 
-    def _follow_pedal(self) -> None:
-        self.registers[INPUTS] = self.subject.pedal.is_down << self.pedal_input
+    def _report_inputs(self) -> None:
+        levels = self._wires.input_levels | {self.pedal_input: self.subject.pedal.is_down}
+        self.registers[INPUTS] = sum(high << number for number, high in levels.items())
         if self.active and self.registers[EVENT_ENABLE] & INPUT_EVENTS:
             self._send(EVENT, INPUTS, self._now_s - self._zero_s)
 

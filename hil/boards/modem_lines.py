@@ -4,6 +4,7 @@ from brainswitch.core.errors import InputError
 from brainswitch.hil.dispenser import Dispenser
 from brainswitch.hil.serial_urls.protocol_lines import Adapter
 from brainswitch.hil.subjects.base import Subject
+from brainswitch.hil.wires import Load, Sensor
 from brainswitch.hil.world import Part
 
 INPUTS, OUTPUTS = ("cts", "dsr", "cd", "ri"), ("rts", "dtr")
@@ -22,6 +23,8 @@ class ModemLinesEmulator(Part):
             )
         self.subject, self.dispenser = subject, dispenser
         self.pedal_line, self.dispenser_line = pedal_line, dispenser_line
+        self.loads: dict[str, Load] = {}  # It has no named lines.
+        self.sensors: dict[str, Sensor] = {}
         self.powered = True  # the dispenser's supply
         self.link = Adapter(self._is_asserted, self._drive_dispenser)
         self.port = self.link.port

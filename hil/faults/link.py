@@ -18,7 +18,7 @@ from brainswitch.hil.endpoints import Endpoint
 from brainswitch.hil.faults.base import Injection, between_pulses
 from brainswitch.hil.stage import Stage
 
-PULSE_HEAD = b"\x01\x13"  # our firmware's version and frame type, which follow COBS's first byte
+PULSE_TYPE = b"\x13"  # In every version of our firmware's frames, the type follows COBS's first byte and the version.
 LOST_REPLY_S = 0.08  # covers the reply to the first retry too
 
 
@@ -208,7 +208,7 @@ class AckLost(Injection):
         link = _firmware_link(self, stage)
 
         def intercept(data: bytes) -> bytes:
-            if all(frame[1:3] != PULSE_HEAD for frame in data.split(b"\0")):
+            if all(frame[2:3] != PULSE_TYPE for frame in data.split(b"\0")):
                 return data
             link.incoming.remove(intercept)
             if self.lost == "command":
@@ -220,6 +220,8 @@ class AckLost(Injection):
 
 
 class WrongFirmware(Injection):
+    """Every answer is an identity with nothing in it, which the host refuses even in a version that it knows."""
+
     id = "wrong-firmware"
 
     version: int = Field(2, ge=2, le=255, description="The protocol that the board answers in.")

@@ -9,7 +9,7 @@ class Frame(NamedTuple):
     type: int
     number: int
     body: bytes = b""
-    version: int = 1
+    version: int = 2
 
 
 def encode(frame):

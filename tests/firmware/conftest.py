@@ -25,3 +25,15 @@ def target(request, built):
 @pytest.fixture
 def host(target):
     return Host(target)
+
+
+@pytest.fixture
+def timed(host):
+    if not host.target.exact_time:
+        pytest.skip("this emulator does not keep the board's time")
+
+
+@pytest.fixture
+def inputs(host, timed):
+    if not host.target.has_inputs:
+        pytest.skip("this emulator has no pin input")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from tests.firmware.codec import Frame, decode, encode
 
 HELLO, HEARTBEAT, CONFIGURE, ARM, DISARM, PULSE, RESUME = 0x01, 0x02, 0x10, 0x11, 0x12, 0x13, 0x14
+SET_OUTPUT, TRAIN = 0x15, 0x16
 IDENTITY, STATUS, EVENT = 0x81, 0x82, 0x83
 CONFIGURED, ARMED = 1, 2
 DISPENSERS_ACTIVE_LOW, SENSORS_ACTIVE_HIGH = 1, 2
@@ -17,7 +18,9 @@ Result = IntEnum(
     "DONE UNKNOWN_COMMAND MALFORMED STALE_NUMBER UNCONFIGURED BAD_PIN BAD_LIMIT DISARMED TOO_SOON BUDGET_SPENT JAMMED",
     start=0,
 )
-Kind = IntEnum("Kind", "PRESS RELEASE PULSE PELLET NO_PELLET JAM SYNC HOST_LOST")
+Kind = IntEnum(
+    "Kind", "PRESS RELEASE PULSE PELLET NO_PELLET JAM SYNC HOST_LOST INPUT_ON INPUT_OFF OVERRUN RUN_BEGAN RUN_ENDED"
+)
 
 
 class Status(NamedTuple):
@@ -31,6 +34,8 @@ class Status(NamedTuple):
     spent: int
     next_event: int
     damaged: int
+    inputs_active: int
+    outputs_running: int
 
 
 class Event(NamedTuple):
@@ -43,6 +48,18 @@ class Event(NamedTuple):
 class Pulse(NamedTuple):
     start_us: float
     width_us: float | None  # None: still on
+
+
+def named_output(pin, max_on_us=0, active_low=False):
+    return struct.pack("<BBI", 1 | active_low << 1, pin, max_on_us)
+
+
+def named_input(pin, debounce_us=500, active_low=True):
+    return struct.pack("<BBI", active_low << 1, pin, debounce_us)
+
+
+def train_body(line, pulse_us, period_us, count):
+    return struct.pack("<BIIH", line, pulse_us, period_us, count)
 
 
 class Host:
@@ -69,7 +86,7 @@ class Host:
         return self.wait_for(lambda: [f for f in self.frames[seen:] if f.type != EVENT and f.number == frame.number])[0]
 
     def status(self, frame):
-        return Status(*struct.unpack("<5BIIHHH", self.exchange(frame).body))
+        return Status(*struct.unpack("<5BIIHHHBB", self.exchange(frame).body))
 
     def numbered(self, kind, body=b""):
         self.number = (self.number + 1) % 0x10000
@@ -97,13 +114,14 @@ class Host:
         dispensers=None,
         sensors=(),
         sync=NO_PIN,
+        named=(),
     ):
         limits = (max_count, pulse_us, interval_us or pulse_us + 1, heartbeat_ms, pellet_timeout_ms // 100)
         body = struct.pack("<IHHIIH4B", session, spent, *limits, debounce_ms, max_misses, polarity)
         pedals = self.target.pedal_pins if pedals is None else pedals
         for pins in (pedals, dispensers or self.target.dispenser_pins, sensors):
             body += bytes(pins).ljust(4, bytes([NO_PIN]))
-        return self.command(CONFIGURE, body + bytes([sync]))
+        return self.command(CONFIGURE, body + bytes([sync]) + b"".join(named))
 
     def arm(self, session=SESSION):
         return self.command(ARM, struct.pack("<I", session))
@@ -114,6 +132,12 @@ class Host:
 
     def pulse(self, line=0):
         return self.command(PULSE, bytes([line]))
+
+    def set_output(self, line, on):
+        return self.command(SET_OUTPUT, bytes([line, on]))
+
+    def train(self, line, pulse_us, period_us, count):
+        return self.command(TRAIN, train_body(line, pulse_us, period_us, count))
 
     def pulse_when_rested(self, line=0):
         self.wait_for(lambda: self.pulse(line) != Result.TOO_SOON)
@@ -137,7 +161,10 @@ class Host:
         return [event for event in events if not kinds or event.kind in kinds]
 
     def pulses(self, line=0, on=True):
-        edges = [edge for edge in self.target.edges() if edge.pin == self.target.dispenser_pins[line]]
+        return self.pulses_on(self.target.dispenser_pins[line], on)
+
+    def pulses_on(self, pin, on=True):
+        edges = [edge for edge in self.target.edges() if edge.pin == pin]
         return [
             Pulse(edge.time_us, end and end.time_us - edge.time_us)
             for edge, end in zip(edges, [*edges[1:], None], strict=False)

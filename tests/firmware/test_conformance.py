@@ -12,18 +12,6 @@ from tests.firmware.host import ARMED, CONFIGURED, MS, SESSION, Kind, Result
 STAMP_US = 200  # how far a stamp may be from its edge
 
 
-@pytest.fixture
-def timed(host):
-    if not host.target.exact_time:
-        pytest.skip("this emulator does not keep the board's time")
-
-
-@pytest.fixture
-def inputs(host, timed):
-    if not host.target.has_inputs:
-        pytest.skip("this emulator has no pin input")
-
-
 def pulse_count(host, line=0, on=True):
     host.wait(10 * MS)
     return len(host.pulses(line, on))
@@ -31,11 +19,12 @@ def pulse_count(host, line=0, on=True):
 
 def test_board_says_which_pins_it_has(host):
     reply = host.exchange(Frame(link.HELLO, 7))
-    inputs, outputs, max_body = struct.unpack_from("<IIH", reply.body)
+    *masks, max_body = struct.unpack_from("<9s9sH", reply.body)
+    inputs, outputs = (int.from_bytes(mask, "little") for mask in masks)
     assert reply.type == link.IDENTITY
     assert all(inputs >> pin & 1 for pin in host.target.pedal_pins + host.target.sensor_pins)
     assert all(outputs >> pin & 1 for pin in host.target.dispenser_pins)
-    assert max_body >= 35
+    assert max_body >= 131
 
 
 def test_board_starts_disarmed_and_drives_nothing(host):
@@ -59,7 +48,13 @@ def test_unsafe_limits_and_pins_are_refused(host):
         {"max_misses": 0},
     ):
         assert host.configure(**limit) == Result.BAD_LIMIT, limit
-    for pins in ([host.target.unusable_pin], [32], host.target.pedal_pins[:1], host.target.dispenser_pins[:1] * 2):
+    for pins in (
+        [host.target.unusable_pin],
+        [32],
+        [72],
+        host.target.pedal_pins[:1],
+        host.target.dispenser_pins[:1] * 2,
+    ):
         assert host.configure(dispensers=pins) == Result.BAD_PIN, pins
     assert host.command(link.CONFIGURE, b"short") == Result.MALFORMED
     assert host.target.edges() == []
@@ -146,10 +141,11 @@ def test_damaged_frames_are_counted_and_never_obeyed(host):
     host.wait_for(host.pulses)
 
 
-def test_another_version_is_answered_with_the_identity(host):
+@pytest.mark.parametrize("version", [1, 3])
+def test_another_version_is_answered_with_the_identity(host, version):
     host.start()
-    reply = host.exchange(host.numbered(link.PULSE, b"\0")._replace(version=2))
-    assert (reply.type, reply.version) == (link.IDENTITY, 1)
+    reply = host.exchange(host.numbered(link.PULSE, b"\0")._replace(version=version))
+    assert (reply.type, reply.version) == (link.IDENTITY, 2)
     assert pulse_count(host) == 0
 
 
@@ -178,14 +174,14 @@ def test_heartbeats_keep_the_board_armed_for_exactly_their_timeout(host, timed):
     assert lost.time_us - last.time_us == pytest.approx(50 * MS, abs=MS)
 
 
-def test_missed_events_are_sent_again_four_to_a_heartbeat(host):
+def test_missed_events_are_sent_again_eight_to_a_heartbeat(host):
     host.start()
-    for _ in range(6):
+    for _ in range(10):
         host.pulse_when_rested()
     first = host.events()
-    assert host.heartbeat(first_lacking=1).next_event == 6
+    assert host.heartbeat(first_lacking=1).next_event == 10
     host.exchange(Frame(link.HELLO, 0))  # its answer follows them
-    assert host.events()[6:] == first[1:5]
+    assert host.events()[10:] == first[1:9]
 
 
 def test_missing_pellets_latch_a_jam_until_resume(host):

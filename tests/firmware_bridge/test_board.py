@@ -127,7 +127,7 @@ def test_a_jam_holds_through_a_power_cut_until_resumed(world, emulator, board):
     assert reward(world, board) == ["pulsed", "pellet"]
 
 
-@pytest.mark.parametrize(("edges", "lost"), [(6, []), (20, ["byte-drop"])])
+@pytest.mark.parametrize(("edges", "lost"), [(6, []), (64, []), (70, ["byte-drop"])])
 def test_missed_events_are_asked_for_again_in_order(world, emulator, board, edges, lost):
     cut(world, emulator, "send", 0.05 * edges + 0.05)
     emulator.subject.take(51)
@@ -135,7 +135,7 @@ def test_missed_events_are_asked_for_again_in_order(world, emulator, board, edge
     for _ in range(edges):
         emulator.subject.take(50)
         news += serve(world, 0.05, board)
-    assert names(news + serve(world, 1, board)) == lost + ["press", "release"] * (min(edges, 16) // 2)
+    assert names(news + serve(world, 1, board)) == lost + ["press", "release"] * (min(edges, 64) // 2)
 
 
 def test_a_stuck_pedal_is_reported_once_at_the_start_or_when_held(world, emulator, board):
@@ -151,11 +151,11 @@ def test_a_stuck_pedal_is_reported_once_at_the_start_or_when_held(world, emulato
 
 
 def test_other_firmware_is_named(world, emulator):
-    with pytest.raises(InputError, match=r"Expected brainswitch firmware with protocol 1 .* found"):
+    with pytest.raises(InputError, match=r"Expected brainswitch firmware with protocol 1 or 2 .* found"):
         board_on(world.add(FirmataEmulator(emulator.subject, Dispenser())), world).open()
-    world.at(world.now_s() + 0.01, lambda: emulator.link.send(Frame(Type.IDENTITY, 0, version=2).encode()))
+    world.at(world.now_s() + 0.01, lambda: emulator.link.send(Frame(Type.IDENTITY, 0, version=3).encode()))
     cut(world, emulator, "receive", 1)
-    with pytest.raises(InputError, match="found protocol 2"):
+    with pytest.raises(InputError, match="found protocol 3"):
         board_on(emulator, world).open()
 
 

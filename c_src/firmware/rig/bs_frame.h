@@ -6,9 +6,11 @@
 #include "bs_board.h"
 
 #ifndef BS_MAX_BODY
-#define BS_MAX_BODY 1024 /* received; a small board may build with as little as 40 */
+#define BS_MAX_BODY 1024 /* received; a small board may build with as little as 131, the longest CONFIGURE */
 #endif
-#define BS_MAX_SENT_BODY 160
+#ifndef BS_MAX_SENT_BODY
+#define BS_MAX_SENT_BODY 160 /* a board with no extension needs only 45, the longest IDENTITY */
+#endif
 #define BS_FRAME_OVERHEAD 8
 
 typedef struct {

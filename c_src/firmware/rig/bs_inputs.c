@@ -3,51 +3,54 @@
 
 #define PELLET_BLANKING_US UINT32_C(100000)
 
-static void hold_interrupts(const bs_rig *rig, bool held) { rig->board->hold_interrupts(rig->board->context, held); }
+static uint8_t active_lines(const bs_inputs *in, const uint8_t *levels)
+{
+    return bs_levels_at(in->place, 2 * BS_LINES, levels) ^ in->inverted;
+}
 
 void bs_inputs_start(bs_rig *rig)
 {
     const bs_config *c = &rig->config;
-    bs_inputs fresh = {.inverted = 0};
+    bs_inputs *in = &rig->inputs;
+    uint8_t levels[BS_PIN_BYTES];
+
+    bs_hold_sensing(rig, true);
+    in->inverted = in->pedals_unsettled = in->beams_broken = 0;
     for (uint8_t line = 0; line < BS_LINES; line++) {
         bs_set_pin(rig, c->pedal_pin[line], BS_PIN_PULLED_UP);
         bs_set_pin(rig, c->sensor_pin[line], BS_PIN_PULLED_UP);
-        fresh.pedal_mask[line] = bs_pin_bit(c->pedal_pin[line]);
-        fresh.sensor_mask[line] = bs_pin_bit(c->sensor_pin[line]);
-        fresh.inverted |= fresh.pedal_mask[line];
-        if (!(c->polarity & BS_SENSORS_ACTIVE_HIGH)) fresh.inverted |= fresh.sensor_mask[line];
+        in->place[line] = bs_place_of(c->pedal_pin[line]);
+        in->place[BS_LINES + line] = bs_place_of(c->sensor_pin[line]);
+        if (c->pedal_pin[line] != BS_NO_PIN) in->inverted |= bs_line_bit(line);
+        if (!(c->polarity & BS_SENSORS_ACTIVE_HIGH)) in->inverted |= bs_line_bit(BS_LINES + line);
     }
-
-    hold_interrupts(rig, true);
-    fresh.active = rig->board->read_pins(rig->board->context) ^ fresh.inverted;
-    rig->inputs = fresh;
-    hold_interrupts(rig, false);
-
-    /* A pedal that is down already must come up before it can be pressed. */
-    rig->pedals_down = rig->beams_blanked = 0;
-    for (uint8_t line = 0; line < BS_LINES; line++)
-        if (fresh.active & fresh.pedal_mask[line]) rig->pedals_down |= bs_line_bit(line);
+    rig->board->read_pins(rig->board->context, levels);
+    in->active = active_lines(in, levels);
+    rig->pedals_down = in->active % (1 << BS_LINES); /* one that is down already must come up before it is pressed */
+    bs_hold_sensing(rig, false);
+    rig->beams_blanked = 0;
 }
 
 void bs_rig_sense(bs_rig *rig)
 {
     bs_inputs *in = &rig->inputs;
-    const uint32_t active = rig->board->read_pins(rig->board->context) ^ in->inverted;
-    const uint32_t changed = active ^ in->active;
-    if (!changed) return;
+    uint8_t levels[BS_PIN_BYTES];
+    rig->board->read_pins(rig->board->context, levels);
+    bs_named_inputs_sense(rig, levels);
 
+    const uint8_t active = active_lines(in, levels), changed = active ^ in->active;
+    if (!changed) return;
+    const uint8_t newly_broken = (uint8_t)((changed & active) >> BS_LINES & ~in->beams_broken);
     const uint32_t now_us = bs_now_us(rig);
     in->active = active;
+    in->beams_broken |= newly_broken;
     for (uint8_t line = 0, bit = 1; line < BS_LINES; line++, bit = (uint8_t)(bit << 1)) {
-        if (changed & in->pedal_mask[line]) {
+        if (changed & bit) {
             if (!(in->pedals_unsettled & bit)) in->first_edge_us[line] = now_us;
             in->last_edge_us[line] = now_us;
             in->pedals_unsettled |= bit;
         }
-        if (changed & active & in->sensor_mask[line] && !(in->beams_broken & bit)) {
-            in->broken_us[line] = now_us;
-            in->beams_broken |= bit;
-        }
+        if (newly_broken & bit) in->broken_us[line] = now_us;
     }
 }
 
@@ -57,13 +60,13 @@ static void debounce(bs_rig *rig, uint8_t line)
     bs_inputs *in = &rig->inputs;
     const uint8_t bit = bs_line_bit(line);
 
-    hold_interrupts(rig, true);
+    bs_hold_sensing(rig, true);
     const bool settled =
         in->pedals_unsettled & bit && bs_now_us(rig) - in->last_edge_us[line] >= rig->config.debounce_us;
-    const bool down = (in->active & in->pedal_mask[line]) != 0;
+    const bool down = (in->active & bit) != 0;
     const uint32_t first_edge_us = in->first_edge_us[line];
     if (settled) in->pedals_unsettled &= (uint8_t)~bit;
-    hold_interrupts(rig, false);
+    bs_hold_sensing(rig, false);
 
     if (settled && down != ((rig->pedals_down & bit) != 0)) {
         rig->pedals_down ^= bit;
@@ -76,11 +79,11 @@ static void watch_beam(bs_rig *rig, uint8_t line)
     bs_inputs *in = &rig->inputs;
     const uint8_t bit = bs_line_bit(line);
 
-    hold_interrupts(rig, true);
+    bs_hold_sensing(rig, true);
     const bool broken = (in->beams_broken & bit) != 0;
     const uint32_t broken_us = in->broken_us[line];
     in->beams_broken &= (uint8_t)~bit;
-    hold_interrupts(rig, false);
+    bs_hold_sensing(rig, false);
 
     if (rig->beams_blanked & bit && bs_now_us(rig) - rig->pellet_us[line] >= PELLET_BLANKING_US)
         rig->beams_blanked &= (uint8_t)~bit;

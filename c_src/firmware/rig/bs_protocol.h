@@ -2,8 +2,9 @@
 #ifndef BS_PROTOCOL_H
 #define BS_PROTOCOL_H
 
-#define BS_PROTOCOL_VERSION 1
-#define BS_LINES 4    /* pedals, dispensers and pellet sensors: up to this many of each */
+#define BS_PROTOCOL_VERSION 2
+#define BS_LINES 4       /* pedals, dispensers and pellet sensors: up to this many of each */
+#define BS_NAMED_LINES 8 /* named outputs and named inputs: likewise */
 #define BS_NO_PIN 255
 
 typedef enum {
@@ -15,6 +16,9 @@ typedef enum {
     BS_DISARM = 0x12,
     BS_PULSE = 0x13,
     BS_RESUME = 0x14,
+    /* These two have a series of numbers to themselves, so that a PULSE never waits for one of them. */
+    BS_SET_OUTPUT = 0x15,
+    BS_TRAIN = 0x16,
     /* From the board. */
     BS_IDENTITY = 0x81,
     BS_STATUS = 0x82,
@@ -43,13 +47,23 @@ typedef enum {
     BS_EVENT_NO_PELLET,
     BS_EVENT_JAM,
     BS_EVENT_SYNC, /* its line is the new level */
-    BS_EVENT_HOST_LOST
+    BS_EVENT_HOST_LOST,
+    BS_EVENT_INPUT_ON,
+    BS_EVENT_INPUT_OFF,
+    BS_EVENT_INPUT_OVERRUN, /* its line has a bit for each input that lost edges */
+    BS_EVENT_RUN_BEGAN,     /* above the output, its line has the low bits of the command's number */
+    BS_EVENT_RUN_ENDED
 } bs_event_kind;
+
+#define BS_RUN_TAG_SHIFT 3
 
 #define BS_STATE_CONFIGURED 0x01
 #define BS_STATE_ARMED 0x02
 
 #define BS_DISPENSERS_ACTIVE_LOW 0x01
 #define BS_SENSORS_ACTIVE_HIGH 0x02
+
+#define BS_LINE_IS_OUTPUT 0x01
+#define BS_LINE_ACTIVE_LOW 0x02
 
 #endif

@@ -1,24 +1,29 @@
 /* The board's side of the conversation: commands in, status and events out. */
 #include "bs_parts.h"
 
-#define RESENT_PER_HEARTBEAT 4
+#define RESENT_PER_HEARTBEAT 8
+#define IDENTITY_HEAD_BYTES (2 * BS_PIN_BYTES + 3)
 #define MAX_NAME_BYTES 24
+
+typedef char bs_the_identity_fits[IDENTITY_HEAD_BYTES + MAX_NAME_BYTES <= BS_MAX_SENT_BODY ? 1 : -1];
 
 static void send_identity(const bs_rig *rig, uint16_t number)
 {
     const bs_board *board = rig->board;
-    uint8_t body[11 + MAX_NAME_BYTES], length = 11;
-    bs_put32(body, board->input_pins);
-    bs_put32(body + 4, board->output_pins);
-    bs_put16(body + 8, BS_MAX_BODY);
-    body[10] = rig->extension != 0;
+    uint8_t body[IDENTITY_HEAD_BYTES + MAX_NAME_BYTES], length = IDENTITY_HEAD_BYTES;
+    for (uint8_t byte = 0; byte < BS_PIN_BYTES; byte++) {
+        body[byte] = board->input_pins[byte];
+        body[BS_PIN_BYTES + byte] = board->output_pins[byte];
+    }
+    bs_put16(body + 2 * BS_PIN_BYTES, BS_MAX_BODY);
+    body[2 * BS_PIN_BYTES + 2] = rig->extension != 0;
     for (const char *name = board->name; *name && length < sizeof body; name++) body[length++] = (uint8_t)*name;
     bs_frame_send(board, BS_IDENTITY, number, body, length);
 }
 
 static void send_status(const bs_rig *rig, const bs_message *command, bs_result result)
 {
-    uint8_t body[19];
+    uint8_t body[21];
     body[0] = command->type;
     body[1] = (uint8_t)result;
     body[2] = (uint8_t)((rig->configured ? BS_STATE_CONFIGURED : 0) | (rig->armed ? BS_STATE_ARMED : 0));
@@ -29,6 +34,8 @@ static void send_status(const bs_rig *rig, const bs_message *command, bs_result 
     bs_put16(body + 13, rig->account.spent);
     bs_put16(body + 15, rig->next_event);
     bs_put16(body + 17, rig->parser.damaged);
+    body[19] = rig->inputs_active;
+    body[20] = rig->outputs_running;
     bs_frame_send(rig->board, BS_STATUS, command->number, body, sizeof body);
 }
 
@@ -62,6 +69,7 @@ static void disarm(bs_rig *rig)
 {
     rig->armed = false;
     if (rig->configured) bs_dispensers_stop(rig);
+    bs_outputs_stop(rig);
 }
 
 static bs_result configure(bs_rig *rig, const bs_message *command)
@@ -75,7 +83,10 @@ static bs_result configure(bs_rig *rig, const bs_message *command)
     rig->config = config; /* outputs of an earlier configuration stay at their idle level */
     rig->configured = true;
     bs_dispensers_start(rig, bs_get32(command->body), bs_get16(command->body + 4));
+    bs_outputs_start(rig, command);
+    rig->latest_output_command.type = 0;
     bs_inputs_start(rig);
+    bs_named_inputs_start(rig, command);
     bs_set_pin(rig, config.sync_pin, BS_PIN_LOW);
     rig->sync_level = false;
     rig->sync_us = bs_now_us(rig);
@@ -100,28 +111,30 @@ static bs_result obey(bs_rig *rig, const bs_message *command)
     case BS_RESUME:
         bs_dispensers_resume(rig);
         return BS_DONE;
+    case BS_SET_OUTPUT:
+        return bs_outputs_set(rig, command);
+    case BS_TRAIN:
+        return bs_outputs_train(rig, command);
     default:
         return rig->extension ? rig->extension(rig->extension_context, rig, command) : BS_UNKNOWN_COMMAND;
     }
 }
 
 /* Each number is obeyed once. A retry gets the first answer again, and an older number is refused.
- * Only the CONFIGURE of another session may start the numbers afresh. */
+ * Only the CONFIGURE of another session may start the numbers afresh; any CONFIGURE does so for the outputs'. */
 static bs_result obey_once(bs_rig *rig, const bs_message *command)
 {
-    const uint16_t ahead = (uint16_t)(command->number - rig->last_number);
+    const bool for_an_output = command->type == BS_SET_OUTPUT || command->type == BS_TRAIN;
+    bs_latest *latest = for_an_output ? &rig->latest_output_command : &rig->latest_command;
+    const uint16_t ahead = (uint16_t)(command->number - latest->number);
     const bool opens_session =
         command->type == BS_CONFIGURE && command->length >= 4 && bs_get32(command->body) != rig->account.session;
-    if (rig->configured && !opens_session) {
-        if (ahead == 0 && command->type == rig->last_type) return rig->last_result;
+    if (rig->configured && !opens_session && !(for_an_output && latest->type == 0)) {
+        if (ahead == 0 && command->type == latest->type) return latest->result;
         if (ahead == 0 || ahead >= 0x8000) return BS_STALE_NUMBER;
     }
     const bs_result result = obey(rig, command);
-    if (result == BS_DONE || !opens_session) {
-        rig->last_number = command->number;
-        rig->last_type = command->type;
-        rig->last_result = result;
-    }
+    if (result == BS_DONE || !opens_session) *latest = (bs_latest){command->number, command->type, result};
     return result;
 }
 
@@ -155,9 +168,12 @@ void bs_rig_poll(bs_rig *rig)
     if (!rig->configured) return;
     if (rig->armed && bs_now_us(rig) - rig->heartbeat_us >= rig->config.heartbeat_timeout_us) {
         rig->armed = false; /* a pulse under way ends on its timer, so the dose stays right */
+        bs_outputs_stop(rig);
         bs_rig_report(rig, BS_EVENT_HOST_LOST, 0, bs_now_us(rig));
     }
     bs_inputs_poll(rig);
+    bs_named_inputs_poll(rig);
+    bs_outputs_poll(rig);
     bs_dispensers_poll(rig);
     if (rig->config.sync_pin != BS_NO_PIN) drive_sync(rig);
 }

@@ -1,4 +1,4 @@
-/* The rig logic: pedals, dispensers, and the limits that hold whatever the host does.
+/* The rig logic: pedals, dispensers, named lines, and the limits that hold whatever the host does.
  *
  * A board's main loop hands it each received byte, calls bs_rig_poll, and then feeds the watchdog.
  * Until the host has named the pins and their polarity, every pin floats, and the pull resistors
@@ -10,7 +10,8 @@
 #include "bs_frame.h"
 #include "bs_protocol.h"
 
-#define BS_KEPT_EVENTS 16 /* for sending again; a power of two */
+#define BS_KEPT_EVENTS 64  /* for sending again; a power of two */
+#define BS_QUEUED_EDGES 16 /* of named inputs, between the interrupt and the main loop; a power of two */
 
 typedef struct {
     uint32_t pulse_us, min_interval_us;
@@ -40,14 +41,52 @@ typedef struct {
     uint8_t kind, line;
 } bs_event;
 
+/* Where a pin is in a set of pins. */
+typedef struct {
+    uint8_t byte, mask;
+} bs_pin_place;
+
 /* Shared with bs_rig_sense: touch it only with interrupts held. */
 typedef struct {
-    uint32_t pedal_mask[BS_LINES], sensor_mask[BS_LINES];
-    uint32_t inverted; /* pins that are active when low */
-    uint32_t active;
+    bs_pin_place place[2 * BS_LINES]; /* the pedals, then the pellet sensors */
+    uint8_t inverted, active;         /* a bit for each of those; an inverted one is active when low */
     uint8_t pedals_unsettled, beams_broken;
     uint32_t first_edge_us[BS_LINES], last_edge_us[BS_LINES], broken_us[BS_LINES];
 } bs_inputs;
+
+/* Shared with bs_rig_sense too. */
+typedef struct {
+    uint8_t count;
+    uint8_t inverted, active, unsettled, overrun; /* a bit for each input */
+    uint8_t settled;                              /* the levels after the last queued edge */
+    uint8_t queued;                               /* edges so far; this and the next wrap */
+    volatile uint8_t taken;
+    bs_pin_place place[BS_NAMED_LINES];
+    uint32_t debounce_us[BS_NAMED_LINES], first_edge_us[BS_NAMED_LINES], last_edge_us[BS_NAMED_LINES];
+    volatile uint32_t queue_us[BS_QUEUED_EDGES];
+    volatile uint8_t queue_line[BS_QUEUED_EDGES];
+} bs_named_inputs;
+
+/* Shared with bs_rig_alarm. */
+typedef struct {
+    uint8_t phase;
+    bool stopping;
+    uint8_t pin;
+    bool active_low;
+    uint8_t tag;          /* the low byte of the number of the command that started the run */
+    uint16_t pulses_left; /* 0 for a run that has no end of its own */
+    uint32_t edge_us;     /* when the next edge is due; once the run is over, when it ended */
+    uint32_t began_us, pulse_us;
+    uint32_t gap_us;    /* 0 unless the run is a train */
+    uint32_t max_on_us; /* 0 for no limit */
+} bs_named_output;
+
+/* The latest command of one series of numbers. */
+typedef struct {
+    uint16_t number;
+    uint8_t type; /* 0 if there has been none */
+    bs_result result;
+} bs_latest;
 
 typedef struct bs_rig bs_rig;
 
@@ -64,9 +103,7 @@ struct bs_rig {
     bool configured, armed;
 
     bs_frame_parser parser;
-    uint16_t last_number;
-    uint8_t last_type;
-    bs_result last_result;
+    bs_latest latest_command, latest_output_command;
     uint32_t heartbeat_us;
 
     bs_event events[BS_KEPT_EVENTS];
@@ -77,6 +114,14 @@ struct bs_rig {
     uint8_t pedals_down;
     uint8_t beams_blanked; /* one pellet may break a beam several times */
     uint32_t pellet_us[BS_LINES];
+
+    bs_named_inputs named_inputs;
+    uint8_t inputs_active; /* as the events so far tell it */
+    uint32_t reports_paid_us, overrun_reported_us;
+
+    volatile bs_named_output outputs[BS_NAMED_LINES];
+    uint8_t output_count;
+    uint8_t outputs_running; /* as the events so far tell it */
 
     bool resting; /* the least interval is running */
     uint32_t rest_began_us, pulse_began_us[BS_LINES];
@@ -97,6 +142,10 @@ void bs_rig_poll(bs_rig *);
 
 /* Stamps the edges on the inputs. Call it from a pin-change interrupt, or from a fast timer's. */
 void bs_rig_sense(bs_rig *);
+
+/* Makes the named outputs' edges that are due. Call it from the interrupt that set_alarm asks for, and never twice
+ * at once. On a slow board it should interrupt bs_rig_sense, and not the other way round. */
+void bs_rig_alarm(bs_rig *);
 
 /* The only way to a pellet, for the host and for an extension alike. */
 bs_result bs_rig_reward(bs_rig *, uint8_t dispenser);

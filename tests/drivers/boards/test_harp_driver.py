@@ -9,7 +9,8 @@ from pydantic import ValidationError
 from brainswitch.core.errors import InputError
 from brainswitch.drivers.boards import harp_protocol as protocol
 from brainswitch.drivers.boards.base import RewardLimits
-from brainswitch.drivers.boards.harp import Harp, HarpSettings
+from brainswitch.drivers.boards.harp import Harp
+from brainswitch.drivers.boards.harp_settings import HarpSettings
 from brainswitch.drivers.device import LinkLostError
 from brainswitch.hil.amplifiers.cyton import CytonEmulator
 from brainswitch.hil.boards.harp import HarpEmulator
@@ -62,17 +63,31 @@ def test_the_parser_recovers_from_noise_and_a_cut_message(noise, cut, chunk):
 
 def test_a_pulse_ends_on_time_although_the_host_hangs(world, emulator, board):
     board.pulse(0)
+    assert [event.kind for event in serve(world, 0.02, board)] == ["pulsed"]
     world.run_for(5)
     assert widths_ms(emulator) == [70]
-    assert [event.kind for event in board.poll()] == ["pulsed"]
+
+
+def test_a_pulse_that_a_hang_has_made_overdue_is_not_sent(world, emulator, board):
+    board.pulse(0)
+    world.run_for(0.6)
+    assert [fault.id for fault in serve(world, 1, board)] == ["pulse-refused"]
+    assert not emulator.dispenser.is_on
+    assert widths_ms(emulator) == []
+
+
+def test_no_write_takes_the_place_of_another_from_opening_to_closing(world, emulator, board):
+    board.pulse(0)
+    serve(world, 0.02, board)
+    board.close()
+    assert (emulator.lost_requests, emulator.dispenser.is_on, emulator.active) == (0, False, False)
 
 
 def test_a_pulse_just_after_an_unnoticed_reset_still_ends(world, emulator, board):
     emulator.reset()
     board.pulse(0)
-    world.run_for(1)
-    assert widths_ms(emulator) == [70]
     reset, confirmation = serve(world, 3, board)
+    assert widths_ms(emulator) == [70]
     assert (reset.id, confirmation.kind) == ("controller-reset", "pulsed")
 
 

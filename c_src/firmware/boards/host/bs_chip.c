@@ -5,10 +5,10 @@
 
 #include "../../rig/bs_rig.h"
 
-#define PINS 32
-#define UNO_PINS UINT32_C(0xFFFFC) /* 2..19 */
+#define PINS (8 * BS_PIN_BYTES)
+#define FIRST_PIN 2
 #define LED_PIN 13
-#define NO_PULSE UINT64_MAX
+#define NEVER UINT64_MAX
 #define SENT_BYTES 65536 /* past these, as on a real link, the rest is lost */
 #define EDGES 4096
 
@@ -16,10 +16,10 @@ struct bs_chip {
     bs_board board;
     bs_rig rig;
     bs_ledger ledger;
-    uint64_t now_us, pulse_ends_us;
+    uint64_t now_us, pulse_ends_us, alarm_us;
     uint8_t pulse_pin;
     bs_pin_mode mode[PINS];
-    uint32_t driven, driven_levels; /* from outside */
+    bool driven[PINS], driven_high[PINS]; /* from outside */
     size_t sent_count, edge_count;
     uint8_t sent[SENT_BYTES];
     bs_chip_edge edges[EDGES];
@@ -29,28 +29,38 @@ static int8_t output_level(bs_pin_mode mode) { return mode == BS_PIN_HIGH ? 1 : 
 
 static uint32_t now_us(void *context) { return (uint32_t)((bs_chip *)context)->now_us; }
 
-static uint32_t read_pins(void *context)
+static void add_pin(uint8_t *set, uint8_t pin) { set[pin / 8] |= (uint8_t)(1 << pin % 8); }
+
+static void read_pins(void *context, uint8_t *levels)
 {
     const bs_chip *chip = context;
-    uint32_t levels = 0;
+    memset(levels, 0, BS_PIN_BYTES);
     for (uint8_t pin = 0; pin < PINS; pin++)
-        if (chip->mode[pin] == BS_PIN_PULLED_UP) levels |= UINT32_C(1) << pin;
-    return (levels & ~chip->driven) | (chip->driven_levels & chip->driven);
+        if (chip->driven[pin] ? chip->driven_high[pin] : chip->mode[pin] == BS_PIN_PULLED_UP) add_pin(levels, pin);
 }
 
 static void set_pin(void *context, uint8_t pin, bs_pin_mode mode)
 {
     bs_chip *chip = context;
-    if (pin == chip->pulse_pin) chip->pulse_ends_us = NO_PULSE;
+    if (pin == chip->pulse_pin) chip->pulse_ends_us = NEVER;
     if (output_level(mode) != output_level(chip->mode[pin]) && chip->edge_count < EDGES)
         chip->edges[chip->edge_count++] = (bs_chip_edge){chip->now_us, pin, output_level(mode)};
     chip->mode[pin] = mode;
 }
 
+static void drive(void *context, uint8_t pin, bool level) { set_pin(context, pin, level ? BS_PIN_HIGH : BS_PIN_LOW); }
+
+static void set_alarm(void *context, uint32_t at_us)
+{
+    bs_chip *chip = context;
+    const int32_t wait_us = (int32_t)(at_us - now_us(chip));
+    chip->alarm_us = chip->now_us + (uint32_t)(wait_us > 0 ? wait_us : 0);
+}
+
 static void pulse(void *context, uint8_t pin, bool level, uint32_t width_us)
 {
     bs_chip *chip = context;
-    set_pin(chip, pin, level ? BS_PIN_HIGH : BS_PIN_LOW);
+    drive(chip, pin, level);
     chip->pulse_pin = pin;
     chip->pulse_ends_us = chip->now_us + width_us;
 }
@@ -63,20 +73,24 @@ static void send_byte(void *context, uint8_t byte)
     if (chip->sent_count < SENT_BYTES) chip->sent[chip->sent_count++] = byte;
 }
 
-bs_chip *bs_chip_new(uint64_t start_us)
+bs_chip *bs_chip_new(uint64_t start_us, uint8_t pins)
 {
     bs_chip *chip = calloc(1, sizeof *chip);
     if (!chip) return NULL;
     chip->board = (bs_board){.context = chip,
                              .name = "simulated board",
-                             .input_pins = UNO_PINS,
-                             .output_pins = UNO_PINS & ~(UINT32_C(1) << LED_PIN),
                              .now_us = now_us,
                              .read_pins = read_pins,
                              .set_pin = set_pin,
                              .pulse = pulse,
+                             .drive = drive,
+                             .set_alarm = set_alarm,
                              .hold_interrupts = hold_interrupts,
                              .send = send_byte};
+    for (uint8_t pin = FIRST_PIN; pin < pins && pin < PINS; pin++) {
+        add_pin(chip->board.input_pins, pin);
+        if (pin != LED_PIN) add_pin(chip->board.output_pins, pin);
+    }
     chip->now_us = start_us;
     bs_chip_reset(chip, true);
     return chip;
@@ -87,33 +101,47 @@ void bs_chip_free(bs_chip *chip) { free(chip); }
 void bs_chip_reset(bs_chip *chip, bool power_cut)
 {
     for (uint8_t pin = 0; pin < PINS; pin++) set_pin(chip, pin, BS_PIN_FLOATING);
+    chip->alarm_us = NEVER;
     if (power_cut) memset(&chip->ledger, 0xA5, sizeof chip->ledger);
     bs_rig_init(&chip->rig, &chip->board, &chip->ledger);
+}
+
+/* Moves the clock on, and stops for each timer interrupt on the way. */
+static void advance(bs_chip *chip, uint64_t until_us)
+{
+    while (chip->pulse_ends_us <= until_us || chip->alarm_us <= until_us) {
+        if (chip->pulse_ends_us <= chip->alarm_us) {
+            chip->now_us = chip->pulse_ends_us;
+            drive(chip, chip->pulse_pin, chip->mode[chip->pulse_pin] != BS_PIN_HIGH);
+        } else {
+            chip->now_us = chip->alarm_us;
+            chip->alarm_us = NEVER;
+            bs_rig_alarm(&chip->rig);
+        }
+    }
+    chip->now_us = until_us;
 }
 
 void bs_chip_run(bs_chip *chip, uint64_t until_us, uint32_t step_us)
 {
     while (chip->now_us < until_us) {
-        const uint64_t next_us = until_us - chip->now_us > step_us ? chip->now_us + step_us : until_us;
-        if (chip->pulse_ends_us <= next_us) {
-            chip->now_us = chip->pulse_ends_us;
-            set_pin(chip, chip->pulse_pin, chip->mode[chip->pulse_pin] == BS_PIN_HIGH ? BS_PIN_LOW : BS_PIN_HIGH);
-        }
-        chip->now_us = next_us;
+        advance(chip, until_us - chip->now_us > step_us ? chip->now_us + step_us : until_us);
         bs_rig_poll(&chip->rig);
     }
 }
 
 void bs_chip_receive(bs_chip *chip, const uint8_t *bytes, size_t count)
 {
-    while (count--) bs_rig_receive(&chip->rig, *bytes++);
+    while (count--) {
+        bs_rig_receive(&chip->rig, *bytes++);
+        advance(chip, chip->now_us); /* a command may have asked for the alarm at once */
+    }
 }
 
 void bs_chip_set_input(bs_chip *chip, uint8_t pin, bool level)
 {
-    const uint32_t bit = UINT32_C(1) << pin % PINS;
-    chip->driven |= bit;
-    chip->driven_levels = level ? chip->driven_levels | bit : chip->driven_levels & ~bit;
+    chip->driven[pin % PINS] = true;
+    chip->driven_high[pin % PINS] = level;
     bs_rig_sense(&chip->rig);
 }
 

@@ -15,14 +15,14 @@ typedef struct {
     int8_t level; /* -1 once it floats */
 } bs_chip_edge;
 
-/* Its pins are an Uno's. */
-bs_chip *bs_chip_new(uint64_t now_us);
+/* Its pins are an Arduino's: 20 for an Uno, or 70 for a Mega. 0 and 1 are taken, and 13 is only an input. */
+bs_chip *bs_chip_new(uint64_t now_us, uint8_t pins);
 void bs_chip_free(bs_chip *);
 
 /* A power cut also scrambles the RAM that a reset keeps. */
 void bs_chip_reset(bs_chip *, bool power_cut);
 
-/* Runs the main loop every `step_us` and at `until_us`. A pulse ends on its exact microsecond. */
+/* Runs the main loop every `step_us` and at `until_us`. Timers act on their exact microsecond. */
 void bs_chip_run(bs_chip *, uint64_t until_us, uint32_t step_us);
 
 void bs_chip_receive(bs_chip *, const uint8_t *bytes, size_t count);

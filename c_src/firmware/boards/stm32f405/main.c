@@ -46,10 +46,24 @@ static uint32_t now_us(void *context)
     return TIM2_CNT;
 }
 
-static uint32_t read_pins(void *context)
+static void read_pins(void *context, uint8_t *levels)
 {
     (void)context;
-    return (GPIOA->IDR & 0xFFFF) | GPIOB->IDR << 16;
+    bs_put16(levels, (uint16_t)GPIOA->IDR);
+    bs_put16(levels + 2, (uint16_t)GPIOB->IDR);
+}
+
+static void drive_pin(void *context, uint8_t pin, bool level)
+{
+    (void)context;
+    drive(pin, level);
+}
+
+static void set_alarm(void *context, uint32_t at_us)
+{
+    (void)context;
+    TIM2_CCR2 = at_us;
+    if ((int32_t)(at_us - TIM2_CNT) <= 0) TIM2_EGR = TIM_CC2G; /* the counter is past it, so raise the match by hand */
 }
 
 static void hold_interrupts(void *context, bool held)
@@ -100,11 +114,13 @@ void on_tim2(void)
 {
     TIM2_SR = 0;
     end_pulse_if_due();
+    bs_rig_alarm(&rig);
 }
 
 void on_systick(void)
 {
     end_pulse_if_due(); /* a second way for a pulse to end */
+    bs_rig_alarm(&rig); /* and for a named output's edge to come. TIM2 has the same priority, so they never nest. */
     bs_rig_sense(&rig);
 }
 
@@ -129,7 +145,7 @@ static void start_timers(clocks clock)
     TIM2_PSC = clock.peripheral_hz / 1000000 - 1;
     TIM2_ARR = UINT32_MAX;
     TIM2_EGR = TIM_UG; /* loads the prescaler */
-    TIM2_DIER = TIM_CC1IE;
+    TIM2_DIER = TIM_CC1IE | TIM_CC2IE;
     TIM2_CR1 = TIM_CEN;
     NVIC_IPR(TIM2_IRQ) = SCB_SYSTICK_PRIORITY = BELOW_USART;
     NVIC_ISER(TIM2_IRQ) = BIT(TIM2_IRQ % 32);
@@ -154,12 +170,14 @@ void run_board(clocks clock)
 {
     static const bs_board board = {
         .name = "stm32f405",
-        .input_pins = ~TAKEN_PINS,
-        .output_pins = ~(TAKEN_PINS | JTAG_PINS),
+        .input_pins = BS_PINS_OF(~TAKEN_PINS),
+        .output_pins = BS_PINS_OF(~(TAKEN_PINS | JTAG_PINS)),
         .now_us = now_us,
         .read_pins = read_pins,
         .set_pin = set_pin,
         .pulse = start_pulse,
+        .drive = drive_pin,
+        .set_alarm = set_alarm,
         .hold_interrupts = hold_interrupts,
         .send = send,
     };

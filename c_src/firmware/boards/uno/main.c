@@ -10,7 +10,7 @@
 
 static bs_rig rig;
 static bs_ledger ledger __attribute__((section(".noinit")));
-static volatile bool sense_owed, sense_held;
+static volatile bool sense_owed, sense_held, alarm_owed, alarm_ringing;
 
 /* After it has reset the chip, the watchdog runs on at its shortest period. Stop it before the C start-up. */
 __attribute__((naked, used, section(".init3"))) static void stop_watchdog(void)
@@ -41,6 +41,23 @@ ISR(PCINT0_vect)
 ISR(PCINT1_vect, ISR_ALIASOF(PCINT0_vect));
 ISR(PCINT2_vect, ISR_ALIASOF(PCINT0_vect));
 
+/* The alarm interrupts sensing, and holds it off. Like sensing, it yields to the end of a dispenser's pulse. */
+ISR(TIMER1_COMPB_vect)
+{
+    alarm_owed = true;
+    if (alarm_ringing) return;
+    const bool sense_was_held = sense_held;
+    alarm_ringing = sense_held = true;
+    while (alarm_owed) {
+        alarm_owed = false;
+        sei();
+        bs_rig_alarm(&rig);
+        cli();
+    }
+    alarm_ringing = false;
+    if (!sense_was_held) sense_what_is_owed();
+}
+
 static void hold_sensing(void *context, bool held)
 {
     (void)context;
@@ -54,12 +71,14 @@ static void hold_sensing(void *context, bool held)
 
 static const bs_board uno = {
     .name = "uno",
-    .input_pins = HEADER_PINS,
-    .output_pins = HEADER_PINS & ~LED_PIN,
+    .input_pins = BS_PINS_OF(HEADER_PINS),
+    .output_pins = BS_PINS_OF(HEADER_PINS & ~LED_PIN),
     .now_us = clock_now_us,
     .read_pins = pins_read,
     .set_pin = pins_set,
     .pulse = pins_pulse,
+    .drive = pins_drive,
+    .set_alarm = clock_set_alarm,
     .hold_interrupts = hold_sensing,
     .send = uart_send,
 };

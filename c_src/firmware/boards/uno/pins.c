@@ -18,11 +18,13 @@ static volatile struct {
     uint8_t steps_left; /* at most 122, for 2 s */
 } pulse;
 
-static pin_registers registers_of(uint8_t pin)
+static const uint8_t BIT[8] = {1, 2, 4, 8, 16, 32, 64, 128}; /* the chip shifts by one place at a time */
+
+static inline pin_registers registers_of(uint8_t pin)
 {
-    if (pin < 8) return (pin_registers){&PORTD, &DDRD, &PCMSK2, (uint8_t)_BV(pin)};
-    if (pin < 14) return (pin_registers){&PORTB, &DDRB, &PCMSK0, (uint8_t)_BV(pin - 8)};
-    return (pin_registers){&PORTC, &DDRC, &PCMSK1, (uint8_t)_BV(pin - 14)};
+    if (pin < 8) return (pin_registers){&PORTD, &DDRD, &PCMSK2, BIT[pin]};
+    if (pin < 14) return (pin_registers){&PORTB, &DDRB, &PCMSK0, BIT[pin - 8]};
+    return (pin_registers){&PORTC, &DDRC, &PCMSK1, BIT[pin - 14]};
 }
 
 static inline void write_bits(volatile uint8_t *to, uint8_t mask, bool set)
@@ -30,11 +32,20 @@ static inline void write_bits(volatile uint8_t *to, uint8_t mask, bool set)
     *to = (uint8_t)(set ? *to | mask : *to & ~mask);
 }
 
-uint32_t pins_read(void *context)
+void pins_read(void *context, uint8_t *levels)
 {
     (void)context;
-    const uint8_t analog = PINC & 0x3F, middle = (uint8_t)((PINB & 0x3F) | analog << 6);
-    return PIND | (uint16_t)((uint16_t)middle << 8) | (uint32_t)(analog >> 2) << 16;
+    const uint8_t analog = PINC & 0x3F;
+    levels[0] = PIND;
+    levels[1] = (uint8_t)((PINB & 0x3F) | analog << 6);
+    levels[2] = analog >> 2;
+}
+
+void pins_drive(void *context, uint8_t pin, bool level)
+{
+    (void)context;
+    const pin_registers r = registers_of(pin);
+    ATOMIC_BLOCK(ATOMIC_RESTORESTATE) { write_bits(r.port, r.mask, level); }
 }
 
 void pins_set(void *context, uint8_t pin, bs_pin_mode mode)

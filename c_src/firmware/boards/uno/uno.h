@@ -7,9 +7,11 @@
 /* clock.c */
 void clock_start(void);
 uint32_t clock_now_us(void *context);
+void clock_set_alarm(void *context, uint32_t at_us);
 
 /* pins.c */
-uint32_t pins_read(void *context);
+void pins_read(void *context, uint8_t *levels);
+void pins_drive(void *context, uint8_t pin, bool level);
 void pins_set(void *context, uint8_t pin, bs_pin_mode mode);
 void pins_pulse(void *context, uint8_t pin, bool level, uint32_t width_us);
 
@@ -18,6 +20,6 @@ void uart_start(void);
 bool uart_take(uint8_t *byte);
 void uart_send(void *context, uint8_t byte);
 
-#define TICKS_PER_US 2 /* of Timer1, which runs free: it is the clock, and its compare unit ends pulses */
+#define TICKS_PER_US 2 /* of Timer1, which runs free as the clock. Compare unit A ends pulses, and B is the alarm. */
 
 #endif

@@ -10,6 +10,9 @@ class ChipTarget(Target):
     def __init__(self, built):
         self._chip, self._edges = Chip(), []
 
+    def fit_pins(self, pins):
+        self._chip = Chip(pins=pins)
+
     @property
     def now_us(self):
         return self._chip.now_us

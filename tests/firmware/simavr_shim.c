@@ -27,6 +27,11 @@ static void stay_quiet(avr_t *avr, const int level, const char *format, va_list 
 static void take_byte(avr_irq_t *irq, uint32_t byte, void *u) { ((uno *)u)->on_byte(byte); }
 static avr_irq_t *uart(uno *u, int irq) { return avr_io_getirq(u->avr, AVR_IOCTL_UART_GETIRQ('0'), irq); }
 
+static void scramble_ram(uno *u)
+{
+    for (int address = 0x100; address <= u->avr->ramend; address++) u->avr->data[address] = address * 37;
+}
+
 uno *uno_open(const char *elf, void (*on_byte)(uint8_t), void (*on_outputs)(uint64_t, uint32_t, uint32_t))
 {
     elf_firmware_t firmware = {0};
@@ -38,7 +43,7 @@ uno *uno_open(const char *elf, void (*on_byte)(uint8_t), void (*on_outputs)(uint
     avr_init(u->avr);
     avr_load_firmware(u->avr, &firmware);
     u->avr->sleep = stay_awake;
-    for (int address = 0x100; address <= u->avr->ramend; address++) u->avr->data[address] = address * 37; /* junk */
+    scramble_ram(u);
     avr_irq_register_notify(uart(u, UART_IRQ_OUTPUT), take_byte, u);
     return u;
 }
@@ -107,7 +112,12 @@ void uno_hang(uno *u, int interrupts_on)
     u->avr->sreg[S_I] = interrupts_on;
 }
 
-void uno_reset(uno *u) { avr_reset(u->avr); }
+void uno_reset(uno *u, int power_cut)
+{
+    avr_reset(u->avr);
+    if (power_cut) scramble_ram(u);
+}
+
 uint64_t uno_cycle(uno *u) { return u->avr->cycle; }
 int uno_boots(uno *u) { return u->boots; }
 int uno_stack_bytes(uno *u) { return u->avr->ramend - u->lowest_stack; }

@@ -36,7 +36,7 @@ def test_shortest_pulse_keeps_its_width_under_a_storm_of_interrupts(host):
     for _ in range(40):
         host.target.send(encode(host.numbered(link.PULSE, b"\0")))
         rattle(host, rng, 5 * MS)
-        host.wait(25 * MS)
+        host.wait(35 * MS)  # until the line has carried the events that the heartbeats ask for again
     assert [pulse.width_us for pulse in host.pulses()] == pytest.approx([MS] * 40, rel=0.01)
     assert host.target.boots == 1
     assert host.target.image.ram_bytes + 2 * host.target.stack_bytes < 2048  # with as much stack again to spare

@@ -16,7 +16,7 @@ ffi.cdef("""
     int uno_run(void *, uint64_t cycles, const uint8_t *bytes, int length);
     void uno_set_inputs(void *, uint32_t levels);
     void uno_hang(void *, int interrupts_on);
-    void uno_reset(void *);
+    void uno_reset(void *, int power_cut);
     uint64_t uno_cycle(void *);
     int uno_boots(void *);
     int uno_stack_bytes(void *);
@@ -76,8 +76,8 @@ class UnoTarget(Target):
     def edges(self):
         return self._edges
 
-    def reset(self):
-        self._shim.uno_reset(self._uno)
+    def reset(self, power_cut=False):
+        self._shim.uno_reset(self._uno, power_cut)
         self.run(BOOT_US)
 
     def hang(self, interrupts_on):

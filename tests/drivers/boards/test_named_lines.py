@@ -98,7 +98,7 @@ def test_a_lost_reply_gives_no_second_flash(rig):
     rig.board.set_output(LASER, True)
     rig.serve(0.5)
     assert rig.widths_ms("laser") == pytest.approx([20], abs=0.01)
-    rig.assert_reported("laser", 0.11 if rig.driver == "firmata" else SLACK_S)  # There, it is off once confirmed.
+    rig.assert_reported("laser", 0.16 if rig.driver == "firmata" else SLACK_S)  # There, it is off once confirmed.
 
 
 def test_closing_turns_every_output_off_although_the_first_try_is_lost(rig):

@@ -1,7 +1,6 @@
 """A driver and its emulator, with the same named lines on any board, joined through a rig file."""
 
 import numpy as np
-import pytest
 
 from brainswitch.core.errors import Fault
 from brainswitch.hil.dispenser import Dispenser
@@ -68,4 +67,5 @@ class WiredBoard:
         """The driver has told of each edge that the load saw, and of no other."""
         true_s = [edge_s for pulse in self.loads[name].pulses for edge_s in pulse]
         assert true_s
-        assert self.edges_s("output", list(self.loads).index(name)) == pytest.approx(true_s, abs=within_s)
+        reported_s = self.edges_s("output", list(self.loads).index(name))
+        np.testing.assert_allclose(reported_s, true_s, rtol=0, atol=within_s)

@@ -77,8 +77,8 @@ class HarpOutputs:
         """Takes the order's next step."""
         name, request = self._names[order.output], order.request
         if request is None:
-            if order.on and order.output in self._levels.on:  # Setting it again would restart the board's timer.
-                return now_s < self._ends_s.get(order.output, math.inf)  # If it is just ending, the order waits.
+            if order.on and order.output in self._ends_s:  # Setting it again would restart the board's timer.
+                return now_s < self._ends_s[order.output]  # If it is just ending, the order waits.
             self._queue(order)
         elif request.dropped and order.first_written_s == math.inf:
             self._news.append(output_refused(name, "its turn came too late"))

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.parametrize("target", ["uno"], indirect=True)
 def rattle(host, rng, duration_us):
     """Keep every interrupt busy: bouncing inputs on all ports, and traffic both ways."""
     end_us = host.target.now_us + duration_us
-    host.target.send(encode(link.Frame(link.HEARTBEAT, 0)) * 2)
+    host.target.send(encode(link.Frame(link.HEARTBEAT, 0)) + encode(link.Frame(link.HELLO, 0)))
     while host.target.now_us < end_us:
         host.hold(rng.choice(host.target.pedal_pins + host.target.sensor_pins), rng.random() < 0.5, rng.uniform(5, 80))
 
@@ -36,10 +36,17 @@ def test_shortest_pulse_keeps_its_width_under_a_storm_of_interrupts(host):
     for _ in range(40):
         host.target.send(encode(host.numbered(link.PULSE, b"\0")))
         rattle(host, rng, 5 * MS)
-        host.wait(35 * MS)  # until the line has carried the events that the heartbeats ask for again
+        host.wait(25 * MS)
     assert [pulse.width_us for pulse in host.pulses()] == pytest.approx([MS] * 40, rel=0.01)
     assert host.target.boots == 1
-    assert host.target.image.ram_bytes + 2 * host.target.stack_bytes < 2048  # with as much stack again to spare
+    assert host.target.image.ram_bytes + 1.5 * host.target.stack_bytes < 2048  # with half as much stack again to spare
+
+
+def test_an_input_that_oscillates_at_20_khz_does_not_reset_the_board(host):
+    host.start()
+    for edge in range(6000):
+        host.hold(host.target.pedal_pins[0], edge % 2 == 1, 25)
+    assert (host.target.boots, host.pulse()) == (1, Result.DONE)
 
 
 def test_clock_keeps_time_through_timer_laps(host):

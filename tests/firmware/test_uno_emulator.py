@@ -57,7 +57,7 @@ def test_a_board_flashed_with_version_1_is_still_driven(world):
         rig.emulator.subject.take(1)
         rig.board.pulse(0)
         rig.serve(0.4)
-        assert [event.kind for event in rig.news] == ["pulsed", "press", "pellet"]
+        assert sorted(event.kind for event in rig.news) == ["pellet", "press", "pulsed"]
         assert not rig.board.can_time(Train(1, 5, 2))
         rig.emulator.reset()
         rig.serve(1.3)

@@ -55,7 +55,7 @@ def test_edges_at_200_hz_are_on_time(host, trains, stormy):
         f"edges {min(errors_us):.1f} to {max(errors_us):.1f} us; dispenser {max(widths_us):.1f} us too long;", end=" "
     )
     print(f"stack {host.target.stack_bytes} bytes")
-    assert max(map(abs, errors_us)) <= (50 if trains <= 2 else 150)
+    assert max(map(abs, errors_us)) <= (50 if trains <= 2 else 80)
     assert max(map(abs, widths_us)) <= 10
     assert len(set(host.events(Kind.INPUT_ON, Kind.INPUT_OFF))) == 2 * 105 * stormy
     assert host.target.boots == 1

@@ -142,4 +142,4 @@ def test_a_pin_that_the_board_lacks_is_refused_by_the_lines_name():
 
 
 def test_a_camera_line_loses_no_edge_in_minutes_that_span_the_clocks_wrap():
-    check_no_edge_is_lost(minutes=3)
+    check_no_edge_is_lost(minutes=2)

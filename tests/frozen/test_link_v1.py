@@ -6,4 +6,4 @@ from tests.app.rigs import cli
 
 
 def test_a_scenario_with_the_first_releases_wrong_firmware_still_passes():
-    assert cli("bench", Path(__file__).with_name("link-v1") / "wrong-firmware.toml").exit_code == 0
+    assert cli("bench", Path(__file__).with_name("link-v1") / "wrong-firmware.toml").status == 0

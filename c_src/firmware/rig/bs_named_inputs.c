@@ -6,6 +6,13 @@
 #define MAX_CREDIT_US (8 * US_PER_REPORT)
 #define OVERRUN_REPORT_US (1000 * BS_MS)
 
+void bs_named_inputs_pull_up(bs_rig *rig, const bs_message *configure)
+{
+    bs_named_line named;
+    for (uint8_t entry = 0; bs_config_line(configure, entry, &named); entry++)
+        if (!named.is_output) bs_set_pin(rig, named.pin, BS_PIN_PULLED_UP);
+}
+
 void bs_named_inputs_start(bs_rig *rig, const bs_message *configure)
 {
     bs_named_inputs *in = &rig->named_inputs;
@@ -16,7 +23,6 @@ void bs_named_inputs_start(bs_rig *rig, const bs_message *configure)
     in->count = in->inverted = in->unsettled = in->overrun = in->queued = in->taken = 0;
     for (uint8_t entry = 0; bs_config_line(configure, entry, &named); entry++) {
         if (named.is_output) continue;
-        bs_set_pin(rig, named.pin, BS_PIN_PULLED_UP);
         in->place[in->count] = bs_place_of(named.pin);
         in->debounce_us[in->count] = named.time_us;
         if (named.active_low) in->inverted |= bs_line_bit(in->count);

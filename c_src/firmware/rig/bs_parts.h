@@ -52,6 +52,7 @@ void bs_inputs_start(bs_rig *);
 void bs_inputs_poll(bs_rig *);
 
 /* bs_named_inputs.c */
+void bs_named_inputs_pull_up(bs_rig *, const bs_message *configure);
 void bs_named_inputs_start(bs_rig *, const bs_message *configure);
 void bs_named_inputs_sense(bs_rig *, const uint8_t *levels);
 void bs_named_inputs_poll(bs_rig *);

@@ -82,6 +82,7 @@ static bs_result configure(bs_rig *rig, const bs_message *command)
     if (rig->configured) bs_set_pin(rig, rig->config.sync_pin, BS_PIN_LOW);
     rig->config = config; /* outputs of an earlier configuration stay at their idle level */
     rig->configured = true;
+    bs_named_inputs_pull_up(rig, command); /* first, so that a long cable has time to rise before it is read */
     bs_dispensers_start(rig, bs_get32(command->body), bs_get16(command->body + 4));
     bs_outputs_start(rig, command);
     rig->latest_output_command.type = 0;

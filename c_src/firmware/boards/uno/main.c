@@ -7,10 +7,12 @@
 #define HEADER_PINS UINT32_C(0xFFFFC) /* 2 to 19: the serial port has 0 and 1 */
 #define LED_PIN (UINT32_C(1) << 13)   /* the bootloader blinks it, which would work a dispenser */
 #define BYTES_PER_PASS 16             /* two commands at most, so a flood cannot starve the watchdog */
+#define SENSES_PER_PASS 200           /* under 10 ms of them, so an input that oscillates cannot either */
 
 static bs_rig rig;
 static bs_ledger ledger __attribute__((section(".noinit")));
 static volatile bool sense_owed, sense_held, alarm_owed, alarm_ringing;
+static volatile uint8_t senses_left;
 
 /* After it has reset the chip, the watchdog runs on at its shortest period. Stop it before the C start-up. */
 __attribute__((naked, used, section(".init3"))) static void stop_watchdog(void)
@@ -24,7 +26,8 @@ __attribute__((naked, used, section(".init3"))) static void stop_watchdog(void)
 static void sense_what_is_owed(void)
 {
     sense_held = true;
-    while (sense_owed) {
+    while (sense_owed && senses_left > 0) {
+        senses_left--;
         sense_owed = false;
         sei();
         bs_rig_sense(&rig);
@@ -93,6 +96,8 @@ int main(void)
     sei();
 
     for (;;) {
+        senses_left = SENSES_PER_PASS;
+        if (sense_owed) hold_sensing(0, false); /* the last pass ran out of them */
         uint8_t byte;
         for (uint8_t count = 0; count < BYTES_PER_PASS && uart_take(&byte); count++) bs_rig_receive(&rig, byte);
         bs_rig_poll(&rig);

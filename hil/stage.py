@@ -104,7 +104,6 @@ class Stage:
         board = choose(BOARDS, scenario.io.driver, "[io]")
         fed_by = self.dispensers[0] if count == 1 else self.dispensers
         self.board = self.world.add(build(board, wiring, "[io]", self.subject, fed_by))
-        vars(self.board).setdefault("loads", {})
         for name in (*scenario.subject.inputs_s, *scenario.subject.inputs_hz):
             if name not in self.board.sensors:
                 raise InputError(f'[subject]: the board has no input "{name}". Add it under [io.inputs].')

@@ -45,7 +45,7 @@ def record(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Record a training session: presses are the responses that earn rewards."""
+    """Record a training session, in which presses earn rewards."""
     summary = _run(**locals())
     calibrate = ["calibrate", out, "--event", "press", "--out", suggestions.beside(out, ".model")]
     next_command = calibrate if summary.presses else ["info", out]
@@ -70,7 +70,7 @@ def run(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Close the loop: detections are the responses that earn rewards. Presses are only logged."""
+    """Close the loop, so that detections earn rewards. Presses are only logged."""
     summary = _run(**locals())
     replay = ["replay", model, out, *suggestions.given(task=task)]
     conclude(

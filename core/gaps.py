@@ -3,6 +3,11 @@
 from collections import deque
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
+from brainswitch.core.recording import Mask, Recording
+
 BRIDGED_GAP_S = 0.02  # Holding the last value for this long hardly disturbs the bands.
 MAX_LOST_SHARE = 0.1  # Of one window. An ordinary radio link loses under 1%.
 
@@ -42,3 +47,21 @@ class GapRule:
         """After heavy loss: the share of the samples that have been lost since the window's first gap."""
         first, *later = *self._bridged, self._gap
         return sum(map(len, later)) / (self._gap.stop - first.stop)
+
+
+def gap_spans(recording: Recording) -> list[tuple[int, int]]:
+    """Each gap's first sample and the one after its last, in order. A gap of unknown length counts as a long one."""
+    spans = []
+    for gap in sorted(event for event in recording.events if event.label == "gap"):
+        start, lost_s = round(gap.onset_s * recording.rate), gap.duration_s or 2 * BRIDGED_GAP_S
+        spans.append((start, start + round(lost_s * recording.rate)))
+    return spans
+
+
+def trusted(recording: Recording, newest_samples: NDArray[np.intp], window_samples: int) -> Mask:
+    """Which of the windows that end at those rising samples the live loop would have trusted."""
+    rule, is_trusted = GapRule(recording.rate, window_samples), np.ones(len(newest_samples), bool)
+    for start, stop in gap_spans(recording):
+        if rule.judge(start, stop):
+            is_trusted[slice(*np.searchsorted(newest_samples, [start, stop + window_samples]))] = False
+    return is_trusted

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from brainswitch.core.detector.bank import ONE_Q30
 from brainswitch.core.model import Model
 from brainswitch.core.recording import Floats
 
@@ -17,12 +18,23 @@ class Influence(NamedTuple):
 def influence(model: Model, output: int = 0) -> Influence:
     """Each element's share of the summed absolute coefficients. A classifier's inputs count alike."""
     weight = sum(np.abs(model.readout.coefficients(mix)) for mix in model.readout.mixes_of(output))
-    shares = np.asarray(weight) / max(float(np.sum(weight)), 1e-300)
+    shares = _on_electrodes(model, np.asarray(weight)) / max(float(np.sum(weight)), 1e-300)
     return Influence(shares.sum(axis=(1, 2)), shares.sum(axis=(0, 2)), shares.sum(axis=(0, 1)))
 
 
 def leverages(model: Model, output: int = 0) -> Influence:
     """The thesis's measure. All of a mode's are 1 once there are as many factors as it has elements."""
     used = model.readout.mixes_of(output).any(axis=0)
-    modes = (vectors[used].T / np.linalg.norm(vectors[used], axis=1) for vectors in model.readout.vectors())
+    lag, band, channel = (vectors[used] for vectors in model.readout.vectors())
+    if model.bank.mixtures:
+        channel = _on_electrodes(model, np.abs(band[:, :, None] * channel[:, None])).sum(axis=1)
+    modes = (vectors.T / np.linalg.norm(vectors, axis=1) for vectors in (lag, band, channel))
     return Influence(*(np.einsum("ef,fe->e", mode, np.linalg.pinv(mode)) for mode in modes))
+
+
+def _on_electrodes(model: Model, sizes: Floats) -> Floats:
+    """Any x bands x (channels, then mixtures) in. Each mixture's part is shared among the electrodes that it mixes."""
+    mixtures = np.abs(model.bank.mixtures_q30) / ONE_Q30
+    shares = np.pad(mixtures, ((model.bank.bands - len(mixtures), 0), (0, 0), (0, 0)))  # The slow band has none.
+    direct, mixed = np.split(sizes, [len(model.channel_names)], axis=2)
+    return np.asarray(direct + np.einsum("abm,bmc->abc", mixed, shares))

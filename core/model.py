@@ -90,9 +90,12 @@ def rebuild_model(fields: dict[str, Any]) -> Model:
     bank, design = fields["bank"], fields["bank"]["design"]
     neighbours = tuple(map(tuple, design["neighbours"]))
     design = BankDesign(**design | {"bands_hz": tuple(design["bands_hz"]), "neighbours": neighbours})
+    no_mixtures = np.zeros((len(design.bands_hz), 0, len(bank["channel_names"])), np.int32)  # as in format 1
     readout = fields["readout"] | {"heads": tuple(Head(**head) for head in fields["readout"]["heads"])}
     model = Model(
-        Bank(**bank | {"design": design, "channel_names": tuple(bank["channel_names"])}),
+        Bank(
+            **{"mixtures_q30": no_mixtures} | bank | {"design": design, "channel_names": tuple(bank["channel_names"])}
+        ),
         Readout(**readout),
         tuple(Switch(**switch) for switch in fields["switches"]),
         fields["notes"],

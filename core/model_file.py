@@ -16,7 +16,7 @@ from brainswitch.core.errors import InputError
 from brainswitch.core.storage import write_file
 
 MAGIC = b"brainswitch model\n"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 added spatial mixtures to the bank
 MAX_BYTES = 256 << 20
 PREFIX = struct.Struct(f"<{len(MAGIC)}sII")  # magic, format version, length of the JSON
 CHECKSUM_BYTES = hashlib.sha256().digest_size

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from brainswitch.core.errors import InputError, suggest
 
 Floats = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
 
 BLOCK_VALUES = 1 << 20  # 8 MB of float64: long files are read in pieces of this size
 GAP = "gap"  # the label of an event that says the signal was interrupted

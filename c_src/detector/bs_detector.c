@@ -30,9 +30,10 @@ static size_t lay_out(bs_detector *d, const bs_model *m, int32_t *memory)
     d->notch = carve(&a, 4 * m->h.notches * m->stride);
     d->ring = (int16_t *)carve(&a, (2 * m->window_pairs + 1) * m->stride / 2);
     d->window = carve(&a, m->window_pairs * BS_WIDEST_LANES);
-    d->level = carve(&a, 4 * m->band_groups * m->stride);
-    d->feature_pairs = carve(&a, 2 * m->band_groups * m->stride);
-    d->calm = carve(&a, m->h.hold_q11 ? m->h.bands * m->stride : 0);
+    d->coefficient = carve(&a, m->h.mixtures ? BS_COLUMNS * m->band_groups * m->stride : 0);
+    d->level = carve(&a, 4 * m->band_groups * m->level_stride);
+    d->feature_pairs = carve(&a, 2 * m->band_groups * m->level_stride);
+    d->calm = carve(&a, m->h.hold_q11 ? m->h.bands * m->level_stride : 0);
     d->history = carve(&a, m->h.lags * m->factor_stride);
     d->factor_score = carve(&a, m->factor_stride);
     d->score_q16 = carve(&a, m->h.outputs);

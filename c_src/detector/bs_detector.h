@@ -30,8 +30,9 @@ struct bs_detector {
     uint32_t fired;          /* bit n: output n reached its threshold outside its lockout */
     bs_signal signal;        /* the latest flaw that the scores still depend on: do not reward them */
     int32_t flawed_channel;  /* where that flaw was */
-    int32_t *level;          /* [4 band_groups][stride] before standardising; within 2^30 */
-    int32_t *feature_pairs;  /* [2 band_groups][stride] Q11 standard deviations, two bands a word */
+    int32_t *coefficient;    /* [4 band_groups][re, im][stride] the filters' sums; only if the model has mixtures */
+    int32_t *level;          /* [4 band_groups][level_stride] before standardising; within 2^30 */
+    int32_t *feature_pairs;  /* [2 band_groups][level_stride] Q11 standard deviations, two bands a word */
     int32_t *factor_score;   /* [factor_stride] */
 
     int32_t *threshold_q16;  /* [outputs] starts as the model's; may be changed between pushes */
@@ -49,7 +50,7 @@ struct bs_detector {
     int32_t *notch;                             /* [notches][4][stride] */
     int16_t *ring;                              /* [2 window_pairs + 1][stride]; last row repeats first */
     int32_t *window;                            /* [window_pairs][kernel's lanes] */
-    int32_t *calm; /* [bands][stride] recent levels less their means, if bands can be held */
+    int32_t *calm; /* [bands][level_stride] recent levels less their means, if bands can be held */
     int32_t *history; /* [lags][factor_stride] */
     int32_t *locked_hops; /* [outputs] */
 };

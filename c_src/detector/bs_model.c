@@ -65,7 +65,8 @@ static bool shape_is_legal(const bs_header *h)
            within(h->lags, 1, BS_MAX_LAGS) && within(h->outputs, 0, BS_MAX_OUTPUTS) && h->settle_hops >= 0 &&
            h->window_hops >= 1 && h->flat_hops >= 1 &&
            within(h->neighbours, 0, h->average_q30 ? 0 : BS_MAX_NEIGHBOURS) && within(h->heads, 0, h->outputs) &&
-           h->hold_q11 >= 0 && all_within(h->reserved, WORDS_OF(h->reserved), 0, 0);
+           h->hold_q11 >= 0 && within(h->mixtures, 0, BS_MAX_MIXTURES) &&
+           all_within(h->reserved, WORDS_OF(h->reserved), 0, 0);
 }
 
 static bool neighbours_are_bounded(const bs_model *m)
@@ -82,9 +83,11 @@ static bool neighbours_are_bounded(const bs_model *m)
     return true;
 }
 
+static int32_t mixtures_in_all_bands(const bs_header *h) { return (h->bands - h->signed_bands) * h->mixtures; }
+
 static bool bank_is_bounded(const bs_model *m)
 {
-    const int32_t levels = 4 * m->band_groups * m->stride;
+    const int32_t levels = 4 * m->band_groups * m->level_stride;
     const int32_t *taps = m->tap_pairs;
     for (int32_t group = 0; group < m->band_groups; group++) {
         if (!columns_sum_within(taps, m->group_pairs[group], BS_MAX_TAP_SUM)) return false;
@@ -92,6 +95,8 @@ static bool bank_is_bounded(const bs_model *m)
     }
     for (int32_t notch = 0; notch < m->h.notches; notch++)
         if (!within(m->notch_q30[2 * notch], 0, BS_ONE_Q30)) return false;
+    for (int32_t n = 0; n < mixtures_in_all_bands(&m->h); n++)
+        if (magnitude_sum(m->mixture_q30 + n * m->h.channels, m->h.channels, 1) > BS_ONE_Q30) return false;
     return magnitude_sum(m->decimator_q30, m->h.decimation * BS_DECIMATOR_PHASES, 1) <= INT32_MAX &&
            all_within(m->mean, levels, -BS_MAX_MEAN, BS_MAX_MEAN) && all_within(m->gain_q30, levels, 0, BS_ONE_Q30);
 }
@@ -102,7 +107,7 @@ static bool readout_is_bounded(const bs_model *m)
     for (int32_t group = 0; group < m->factor_groups; group++)
         if (!columns_sum_within(m->band_pairs + group * rows * BS_COLUMNS, rows, BS_MAX_BAND_SUM)) return false;
     for (int32_t factor = 0; factor < m->h.factors; factor++)
-        if (magnitude_sum(m->channel_q30 + factor * m->stride, m->stride, 1) > BS_ONE_Q30) return false;
+        if (magnitude_sum(m->channel_q30 + factor * m->level_stride, m->level_stride, 1) > BS_ONE_Q30) return false;
     for (int32_t factor = 0; factor < m->factor_stride; factor++)
         if (magnitude_sum(m->lag_q30 + factor, m->h.lags, m->factor_stride) > BS_ONE_Q30) return false;
     for (int32_t output = 0; output < m->h.outputs; output++)
@@ -142,19 +147,21 @@ bs_status bs_model_load(bs_model *m, const int32_t *program, size_t words)
 
     m->h = *h;
     m->stride = BS_ROW * groups_of(BS_ROW, h->channels);
+    m->level_stride = BS_ROW * groups_of(BS_ROW, h->channels + h->mixtures);
     m->factor_stride = BS_ROW * groups_of(BS_ROW, h->factors);
     m->band_groups = groups_of(4, h->bands);
     m->factor_groups = groups_of(BS_COLUMNS, h->factors);
 
     m->step_limit = take(&c, m->stride);
-    m->mean = take(&c, 4 * m->band_groups * m->stride);
-    m->gain_q30 = take(&c, 4 * m->band_groups * m->stride);
-    m->channel_q30 = take(&c, h->factors * m->stride);
+    m->mean = take(&c, 4 * m->band_groups * m->level_stride);
+    m->gain_q30 = take(&c, 4 * m->band_groups * m->level_stride);
+    m->channel_q30 = take(&c, h->factors * m->level_stride);
     m->lag_q30 = take(&c, h->lags * m->factor_stride);
     m->band_pairs = take(&c, m->factor_groups * 2 * m->band_groups * BS_COLUMNS);
     m->decimator_q30 = take(&c, h->decimation * BS_DECIMATOR_PHASES);
     m->notch_q30 = take(&c, 2 * h->notches);
     m->neighbour = take(&c, 2 * h->channels * h->neighbours);
+    m->mixture_q30 = take(&c, mixtures_in_all_bands(h) * h->channels);
     m->mix = take(&c, h->outputs * h->factors);
     m->output = (const bs_output *)take(&c, h->outputs * (int32_t)WORDS_OF(bs_output));
     m->group_pairs = take(&c, m->band_groups);

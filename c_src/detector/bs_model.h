@@ -15,6 +15,7 @@
 #define BS_PROGRAM_VERSION 1
 
 #define BS_MAX_CHANNELS 128
+#define BS_MAX_MIXTURES 128
 #define BS_MAX_DECIMATION 32
 #define BS_MAX_HOP 4096
 #define BS_MAX_NOTCHES 4
@@ -69,7 +70,8 @@ typedef struct {
     int32_t neighbours;   /* channels in each one's local reference; 0 for none. Not with average_q30 */
     int32_t heads;
     int32_t hold_q11;     /* a band is held while its feature passes this on most channels; 0 for never */
-    int32_t reserved[10]; /* zero; pads the header to 128 bytes, which keeps the rows aligned */
+    int32_t mixtures;     /* spatial filters in each magnitude band; their levels follow the channels' in a row */
+    int32_t reserved[9];  /* zero; pads the header to 128 bytes, which keeps the rows aligned */
 } bs_header;
 
 typedef struct {
@@ -90,20 +92,22 @@ typedef struct {
 typedef struct {
     bs_header h;
     int32_t stride;        /* channels, padded to BS_ROW */
+    int32_t level_stride;  /* channels and then mixtures, padded to BS_ROW */
     int32_t factor_stride; /* factors, padded to BS_ROW */
     int32_t band_groups;   /* bands, in fours */
     int32_t factor_groups; /* factors, in eights */
     int32_t window_pairs;  /* the longest group's length */
 
     const int32_t *step_limit;   /* [stride] the largest believable change between input samples */
-    const int32_t *mean;         /* [4 band_groups][stride] of the levels */
-    const int32_t *gain_q30;     /* [4 band_groups][stride] level to Q11 feature; 0..1 */
-    const int32_t *channel_q30;  /* [factors][stride]; each factor's magnitudes sum to at most 1 */
+    const int32_t *mean;         /* [4 band_groups][level_stride] of the levels */
+    const int32_t *gain_q30;     /* [4 band_groups][level_stride] level to Q11 feature; 0..1 */
+    const int32_t *channel_q30;  /* [factors][level_stride]; each factor's magnitudes sum to at most 1 */
     const int32_t *lag_q30;      /* [lags][factor_stride], newest first; likewise */
     const int32_t *band_pairs;   /* [factor_groups][2 band_groups][BS_COLUMNS] */
     const int32_t *decimator_q30; /* [decimation][BS_DECIMATOR_PHASES]; magnitudes sum to at most 2 */
     const int32_t *notch_q30;    /* [notches][2]: gain in 0..1, then feedback */
     const int32_t *neighbour; /* [channels][neighbours][2]: a channel, and its Q30 share; shares sum to at most 1 */
+    const int32_t *mixture_q30; /* [magnitude bands][mixtures][channels]; each one's magnitudes sum to at most 1 */
     const int32_t *mix; /* [outputs][factors] */
     const bs_output *output; /* [outputs] */
     const int32_t *group_pairs; /* [band_groups] each group's length, in pairs of samples */

@@ -21,8 +21,9 @@ typedef struct {
     /* The caller's tables, with a row for each hop that a push can complete. */
     bs_verdict *verdict;
     int32_t *score_q16;   /* [hops][outputs] */
-    int32_t *level;       /* [hops][bands][channels], or NULL */
-    int16_t *feature_q11; /* [hops][bands][channels], or NULL */
+    int32_t *coefficient; /* [hops][bands][re, im][channels], or NULL. The model must have mixtures */
+    int32_t *level;       /* [hops][bands][channels + mixtures], or NULL */
+    int16_t *feature_q11; /* [hops][bands][channels + mixtures], or NULL */
 } bs_stream;
 
 /* Returns the number of hops completed, or BS_STREAM_NOT_FINITE having taken nothing. */

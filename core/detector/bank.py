@@ -1,7 +1,7 @@
 """The integer constants that turn samples into features. c_src/detector/bs_model.h gives their formats."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -35,9 +35,10 @@ class Bank:
     notch_q30: NDArray[np.int32]  # notches x (gain, feedback)
     tap_counts: NDArray[np.int32]  # for each band
     taps: NDArray[np.int16]  # the bands end to end, oldest tap first, x (re, im)
-    mean: NDArray[np.int32]  # bands x channels
-    gain_q30: NDArray[np.int32]  # bands x channels
+    mean: NDArray[np.int32]  # bands x (the channels, then the mixtures)
+    gain_q30: NDArray[np.int32]  # likewise
     step_limit: NDArray[np.int32]  # for each channel
+    mixtures_q30: NDArray[np.int32]  # magnitude bands x mixtures x channels: the spatial filters
 
     @classmethod
     def quantise(cls, design: BankDesign, rate_hz: float, channel_names: tuple[str, ...], swing_uv: float) -> Self:
@@ -48,8 +49,8 @@ class Bank:
                 "Choose some with --channels."
             )
         factor, inner_hz = filters.decimation(rate_hz), filters.internal_rate_hz(rate_hz)
-        kernels = [filters.slow_kernel(inner_hz)] if design.slow_band else []
-        kernels += [wavelet_kernel(design.wavelet, hz, inner_hz, design.cycles) for hz in design.bands_hz]
+        kernels = [filters.slow_kernel(design, inner_hz)] if design.slow_band else []
+        kernels += [wavelet_kernel(design.wavelet, hz, inner_hz, design.cycles_at(hz)) for hz in design.bands_hz]
         spare_bits = math.ceil(math.log2(max(swing_uv * FINEST_COUNTS_PER_UV / 32768, 1)))
         narrow_shift = min(spare_bits, 8)
         shape = len(kernels), len(channel_names)
@@ -68,7 +69,23 @@ class Bank:
             mean=np.zeros(shape, np.int32),
             gain_q30=np.zeros(shape, np.int32),
             step_limit=np.full(len(channel_names), np.iinfo(np.int32).max, np.int32),
+            mixtures_q30=np.zeros((len(design.bands_hz), 0, len(channel_names)), np.int32),
         )
+
+    def with_mixtures(self, weights: Floats) -> Self:
+        """Adds spatial filters (magnitude bands x mixtures x channels, of any scale), not yet standardised."""
+        sizes = np.maximum(np.abs(weights).sum(axis=2, keepdims=True), 1e-300)
+        new_columns = (0, 0), (0, weights.shape[1])
+        return replace(
+            self,
+            mean=np.pad(self.mean, new_columns),
+            gain_q30=np.pad(self.gain_q30, new_columns),
+            mixtures_q30=np.concatenate([self.mixtures_q30, to_q30(weights / sizes)], axis=1),
+        )
+
+    @property
+    def mixtures(self) -> int:
+        return int(self.mixtures_q30.shape[1])
 
     @property
     def bands(self) -> int:

@@ -11,14 +11,14 @@ from brainswitch.core.errors import InputError
 
 MIN_RATE_HZ, MAX_RATE_HZ = 125, 30_000
 LEAST_DECIMATED_HZ = 1000
-SLOW_KERNEL_S = 0.36  # a Hann window this long passes half the amplitude at 2.8 Hz, and 20% at 4 Hz
+LEAST_CYCLES = 3  # a shorter wavelet no longer tells its band from the next octave
 NOTCH_WIDTH_HZ = 2.0
 
 
 @dataclass(frozen=True)
 class BankDesign:
     bands_hz: tuple[float, ...]  # ascending order runs fastest
-    slow_band: bool = False  # adds the signed band below 4 Hz, as band 0
+    slow_band: bool = False  # adds a signed low-pass band, as band 0
     log: bool = False
     reference: str = "none"  # or "average"; any other is the name of the local reference that `neighbours` gives
     neighbours: tuple[tuple[int, ...], ...] = ()  # for each channel, those whose mean is taken from it
@@ -30,6 +30,13 @@ class BankDesign:
     wavelet: str = "meyer"
     clip_sd: float = 4
     hold_sd: float = 0  # if set: a band that rises by this much on most channels at once, as in chewing, is held
+    slow_kernel_s: float = 0.36  # a Hann window, which passes half the amplitude at 1 / this: 2.8 Hz
+    longest_wavelet_s: float = 0  # if set: low bands get fewer cycles, since a band lags by half its wavelet
+
+    def cycles_at(self, band_hz: float) -> float:
+        if not self.longest_wavelet_s:
+            return self.cycles
+        return min(self.cycles, max(self.longest_wavelet_s * band_hz, LEAST_CYCLES))
 
 
 def decimation(rate_hz: float) -> int:
@@ -67,5 +74,5 @@ def notch_coefficients(design: BankDesign, rate_hz: float) -> NDArray[np.float64
     return np.column_stack([np.full_like(feedback, gain), feedback])
 
 
-def slow_kernel(rate_hz: float) -> NDArray[np.complex128]:
-    return np.hanning(round(SLOW_KERNEL_S * rate_hz) + 2)[1:-1].astype(np.complex128)
+def slow_kernel(design: BankDesign, rate_hz: float) -> NDArray[np.complex128]:
+    return np.hanning(round(design.slow_kernel_s * rate_hz) + 2)[1:-1].astype(np.complex128)

@@ -14,6 +14,7 @@ from brainswitch.core.errors import InputError, suggest
 VERDICT = np.dtype([("fired", np.uint32), ("signal", np.int32), ("flawed_channel", np.int32)])
 FLOAT_WIDTHS = {np.dtype(np.float32): 4, np.dtype(np.float64): 8}
 
+Kept = Literal["coefficient", "level", "feature_q11"]  # the tables of bs_stream
 StreamPush = Callable[[Any, Any, int, int], int]  # as bs_stream_push
 
 _from_buffer = ffi.from_buffer  # looked up once: push is the hot path
@@ -49,14 +50,14 @@ class Engine:
 
     verdicts: NDArray[np.void]
     scores_q16: NDArray[np.int32]  # hops x outputs
-    kept: NDArray[np.signedinteger[Any]]  # hops x bands x channels, if asked for
+    kept: NDArray[np.signedinteger[Any]]  # the table that `keep` names, in the shape that bs_stream.h gives
 
     def __init__(
         self,
         program: NDArray[np.int32],
         counts_per_uv: float,
         kernel: str | None = None,
-        keep: Literal["level", "feature_q11"] | None = None,
+        keep: Kept | None = None,
     ) -> None:
         self._program = _cache_aligned(len(program))
         self._program[:] = program
@@ -119,7 +120,8 @@ class Engine:
         self._lend("verdict", self.verdicts)
         self._lend("score_q16", self.scores_q16)
         if self._keep:
-            self.kept = np.zeros((hops, header.bands, header.channels), np.int32 if self._keep == "level" else np.int16)
+            row = (2, header.channels) if self._keep == "coefficient" else (header.channels + header.mixtures,)
+            self.kept = np.zeros((hops, header.bands, *row), np.int16 if self._keep == "feature_q11" else np.int32)
             self._lend(self._keep, self.kept)
 
     def _lend(self, field: str, table: NDArray[Any]) -> None:

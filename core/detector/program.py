@@ -44,6 +44,7 @@ def compile_program(bank: Bank, readout: Readout, switches: Sequence[Switch] = (
         bank.decimator_q30,
         bank.notch_q30,
         _neighbours(bank.design.neighbours),
+        bank.mixtures_q30,
         readout.mix,
         _outputs(bank, readout, switches),
         np.array([len(group) for group in groups]),
@@ -77,6 +78,7 @@ def _header(bank: Bank, readout: Readout) -> Table:
         "flat_hops": math.ceil(FLAT_AFTER_S / bank.hop_s),
         "neighbours": _neighbours(bank.design.neighbours).shape[1],
         "hold_q11": round(bank.design.hold_sd * FEATURE_ONE),
+        "mixtures": bank.mixtures,
         "heads": len(readout.heads),
     }
     return np.frombuffer(bytes(ffi.buffer(ffi.new("bs_header *", fields))), np.int32)

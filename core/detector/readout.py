@@ -51,7 +51,7 @@ class Head:
 
 @dataclass(frozen=True, eq=False)
 class Readout:
-    channel_q30: NDArray[np.int32]  # factors x channels
+    channel_q30: NDArray[np.int32]  # factors x (the channels, then the mixtures)
     band: NDArray[np.int16]  # factors x bands
     lag_q30: NDArray[np.int32]  # factors x lags, newest first
     mix: NDArray[np.int32]  # outputs x factors

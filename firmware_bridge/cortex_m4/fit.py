@@ -30,14 +30,12 @@ def instructions_per_s(model: Model) -> int:
     h = view.h
     per_input = 40 + (100 if h.decimation > 1 else 0)
     per_decimated = 30 + 45 * h.notches + 12 * h.neighbours + (40 if h.decimation > 1 else 0)
-    dot_rows = sum(view.group_pairs[0 : view.band_groups]) + 2 * view.band_groups * view.factor_groups
-    per_channel_hop = (
-        (8 + 2 * lib.BS_COLUMNS) * dot_rows
-        + 8 * view.window_pairs
-        + (240 + 80 * h.log) * view.band_groups
-        + 150 * view.factor_groups
-    )
-    per_hop = 1000 + h.channels * (100 + per_channel_hop) + h.factors * (16 * h.lags + 6 * h.outputs)
+    per_dot_row = 8 + 2 * lib.BS_COLUMNS
+    filtering = 100 + per_dot_row * sum(view.group_pairs[0 : view.band_groups]) + 8 * view.window_pairs
+    weighing = (240 + 80 * h.log) * view.band_groups + (150 + per_dot_row * 2 * view.band_groups) * view.factor_groups
+    mixing = h.bands * (h.mixtures * (40 + 24 * h.channels) + 8 * h.channels) if h.mixtures else 0
+    per_hop = 1000 + h.channels * filtering + mixing + (h.channels + h.mixtures) * weighing
+    per_hop += h.factors * (16 * h.lags + 6 * h.outputs)
     per_hop += sum(
         8 * head.mix.size + 14 * head.centres_q12.size + 40 * len(head.weights_q16) for head in model.readout.heads
     )

@@ -56,7 +56,7 @@ def test_a_flipped_bit_or_a_cut_anywhere_is_noticed(model, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (model_file.MAGIC + b"\x01", model_file.MAGIC + b"\x02", "Upgrade brainswitch"),
+        (model_file.MAGIC + b"\x02", model_file.MAGIC + b"\x03", "Upgrade brainswitch"),
         (b'"hop": 10', b'"hop": -1', "BS_BAD_SHAPE"),
         (b'"lag_q30"', b'"lag_q31"', "not a usable model"),
         (b'"switch"', b'"swatch"', 'of the kind "swatch"'),

@@ -33,6 +33,7 @@ KERNEL_FN vec v_min(vec a, vec b) { return _mm256_min_epi32(a, b); }
 KERNEL_FN vec v_max(vec a, vec b) { return _mm256_max_epi32(a, b); }
 KERNEL_FN vec v_abs(vec v) { return _mm256_abs_epi32(v); }
 KERNEL_FN vec v_shift_right(vec v, int32_t bits) { return _mm256_srav_epi32(v, v_all(bits)); }
+KERNEL_FN int32_t v_first(vec v) { return _mm_cvtsi128_si32(_mm256_castsi256_si128(v)); }
 
 KERNEL_FN int32_t v_sum(vec v)
 {

@@ -29,6 +29,7 @@ KERNEL_FN vec v_min(vec a, vec b) { return _mm512_min_epi32(a, b); }
 KERNEL_FN vec v_max(vec a, vec b) { return _mm512_max_epi32(a, b); }
 KERNEL_FN vec v_abs(vec v) { return _mm512_abs_epi32(v); }
 KERNEL_FN vec v_shift_right(vec v, int32_t bits) { return _mm512_srav_epi32(v, v_all(bits)); }
+KERNEL_FN int32_t v_first(vec v) { return _mm_cvtsi128_si32(_mm512_castsi512_si128(v)); }
 KERNEL_FN int32_t v_sum(vec v) { return _mm512_reduce_add_epi32(v); }
 
 /* As in avx2.c. */

@@ -31,6 +31,7 @@ KERNEL_FN vec v_min(vec a, vec b) { return vminq_s32(a, b); }
 KERNEL_FN vec v_max(vec a, vec b) { return vmaxq_s32(a, b); }
 KERNEL_FN vec v_abs(vec v) { return vabsq_s32(v); }
 KERNEL_FN vec v_shift_right(vec v, int32_t bits) { return vshlq_s32(v, v_all(-bits)); }
+KERNEL_FN int32_t v_first(vec v) { return vgetq_lane_s32(v, 0); }
 KERNEL_FN int32_t v_sum(vec v) { return vaddvq_s32(v); }
 
 KERNEL_FN vec v_mul_q30(vec v, vec q30)

@@ -24,6 +24,7 @@ KERNEL_FN vec v_and(vec a, vec b) { return a & b; }
 KERNEL_FN vec v_min(vec a, vec b) { return bs_min(a, b); }
 KERNEL_FN vec v_max(vec a, vec b) { return bs_max(a, b); }
 KERNEL_FN vec v_abs(vec v) { return v < 0 ? -v : v; }
+KERNEL_FN int32_t v_first(vec v) { return v; }
 KERNEL_FN int32_t v_sum(vec v) { return v; }
 
 /* Both round toward minus infinity. */

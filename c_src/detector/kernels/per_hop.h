@@ -1,5 +1,9 @@
-/* From the ring to factor scores: filter bank, magnitude, log, standardise, then the three sets of
- * weights of each rank-one factor. In each stage `c` is the first channel of the lanes. */
+/* From the ring to factor scores: filter bank, spatial mixtures, magnitude, log, standardise, then the three
+ * sets of weights of each rank-one factor. In each stage `c` is the first channel of the lanes. From the levels on,
+ * a mixture counts as one more channel. */
+
+#define MIXTURE_GAIN 16
+#define MAX_MIXED (INT32_MAX / MIXTURE_GAIN)
 
 /* The hot loop, for bank and band weights alike: BS_COLUMNS dot products with one column of samples.
  * The loader bounds each column's sum of magnitudes, so no partial sum reaches 2^31. */
@@ -46,10 +50,38 @@ KERNEL_FN void filter_bank(const bs_detector *d, const bs_model *m, int32_t c)
         vec sum[BS_COLUMNS];
         dot_columns(sum, d->window + (m->window_pairs - pairs) * LANES, LANES, taps, pairs);
         taps += pairs * BS_COLUMNS;
-        for (int32_t k = 0; k < 4; k++, level += m->stride) {
+        if (m->h.mixtures)
+            for (int32_t k = 0; k < BS_COLUMNS; k++)
+                v_store(d->coefficient + (group * BS_COLUMNS + k) * m->stride + c, sum[k]);
+        for (int32_t k = 0; k < 4; k++, level += m->level_stride) {
             const bool keeps_sign = 4 * group + k < m->h.signed_bands;
             v_store(level, keeps_sign ? v_shift_right(sum[2 * k], 2) : magnitude(sum[2 * k], sum[2 * k + 1]));
         }
+    }
+}
+
+/* A weighted sum across the channels, returned in every lane. Coefficients are under 2^31 - 2^16, the weights
+ * sum to at most 1, and rounding down adds at most 128. A mixture that cancels a shared source is much smaller than
+ * its channels, so it is amplified before magnitude() drops its low bits. */
+KERNEL_FN vec mix_channels(const int32_t *coefficient, const int32_t *weight_q30, int32_t channels)
+{
+    vec sum = v_all(0);
+    for (int32_t c = 0; c < channels; c += LANES)
+        sum = v_add(sum, v_mul_q30(v_load(coefficient + c), v_load_first(weight_q30 + c, channels - c)));
+    return v_all(MIXTURE_GAIN * bs_max(-MAX_MIXED, bs_min(v_sum(sum), MAX_MIXED)));
+}
+
+/* Spatial filters. They act on the complex coefficients, because a source that electrodes share can no longer be
+ * cancelled once magnitudes are taken. A signed band needs none: its channel weights do the same. */
+KERNEL_FN void add_mixtures(const bs_detector *d, const bs_model *m)
+{
+    const int32_t channels = m->h.channels, *weight_q30 = m->mixture_q30;
+    for (int32_t band = m->h.signed_bands; band < m->h.bands; band++) {
+        const int32_t *re = d->coefficient + 2 * band * m->stride, *im = re + m->stride;
+        int32_t *level = d->level + band * m->level_stride + channels;
+        for (int32_t n = 0; n < m->h.mixtures; n++, weight_q30 += channels)
+            level[n] =
+                v_first(magnitude(mix_channels(re, weight_q30, channels), mix_channels(im, weight_q30, channels)));
     }
 }
 
@@ -57,8 +89,8 @@ KERNEL_FN void filter_bank(const bs_detector *d, const bs_model *m, int32_t c)
 KERNEL_FN void take_logs(const bs_detector *d, const bs_model *m)
 {
     for (int32_t band = m->h.signed_bands; band < m->h.bands; band++) {
-        int32_t *level = d->level + band * m->stride;
-        for (int32_t c = 0; c < m->h.channels; c++) level[c] = bs_log2_q16(level[c] + 128);
+        int32_t *level = d->level + band * m->level_stride;
+        for (int32_t c = 0; c < m->h.channels + m->h.mixtures; c++) level[c] = bs_log2_q16(level[c] + 128);
     }
 }
 
@@ -67,8 +99,8 @@ KERNEL_FN void take_logs(const bs_detector *d, const bs_model *m)
 KERNEL_FN void hold_artefacts(const bs_detector *d, const bs_model *m)
 {
     for (int32_t band = m->h.signed_bands; band < m->h.bands; band++) {
-        const int32_t *mean = m->mean + band * m->stride, *gain_q30 = m->gain_q30 + band * m->stride;
-        int32_t *level = d->level + band * m->stride, *calm = d->calm + band * m->stride, raised = 0;
+        const int32_t *mean = m->mean + band * m->level_stride, *gain_q30 = m->gain_q30 + band * m->level_stride;
+        int32_t *level = d->level + band * m->level_stride, *calm = d->calm + band * m->level_stride, raised = 0;
         for (int32_t c = 0; c < m->h.channels; c++)
             raised += ((int64_t)(level[c] - mean[c]) * gain_q30[c]) >> 30 > m->h.hold_q11;
         for (int32_t c = 0; c < m->h.channels; c++) {
@@ -89,22 +121,22 @@ KERNEL_FN vec feature_q11(const bs_detector *d, const bs_model *m, int32_t at)
 KERNEL_FN void standardise(const bs_detector *d, const bs_model *m, int32_t c)
 {
     for (int32_t row = 0; row < 2 * m->band_groups; row++) {
-        const int32_t at = 2 * row * m->stride + c;
-        v_store(d->feature_pairs + row * m->stride + c,
-                v_pair(feature_q11(d, m, at), feature_q11(d, m, at + m->stride)));
+        const int32_t at = 2 * row * m->level_stride + c;
+        v_store(d->feature_pairs + row * m->level_stride + c,
+                v_pair(feature_q11(d, m, at), feature_q11(d, m, at + m->level_stride)));
     }
 }
 
 /* Band sums are under 2^31 - 2^17, and the channel and lag weights each sum to at most 1. Rounding down
- * adds at most 128 here and 1024 over the lags, so factor scores fit in int32. */
+ * adds at most 256 here and 1024 over the lags, so factor scores fit in int32. */
 KERNEL_FN void project(const bs_detector *d, const bs_model *m, int32_t c, int32_t *projection)
 {
     const int32_t rows = 2 * m->band_groups;
     for (int32_t first = 0; first < m->h.factors; first += BS_COLUMNS) {
         vec sum[BS_COLUMNS];
-        dot_columns(sum, d->feature_pairs + c, m->stride, m->band_pairs + first * rows, rows);
+        dot_columns(sum, d->feature_pairs + c, m->level_stride, m->band_pairs + first * rows, rows);
         for (int32_t k = 0, f = first; k < BS_COLUMNS; k++, f++)
-            if (f < m->h.factors) projection[f] += v_sum(v_mul_q30(sum[k], v_load(m->channel_q30 + f * m->stride + c)));
+            if (f < m->h.factors) projection[f] += v_sum(v_mul_q30(sum[k], v_load(m->channel_q30 + f * m->level_stride + c)));
     }
 }
 
@@ -132,12 +164,13 @@ KERNEL_FN void analyse(bs_detector *detector)
         gather_window(&d, &m, c);
         filter_bank(&d, &m, c);
     }
+    if (m.h.mixtures) add_mixtures(&d, &m);
     if (m.h.log) take_logs(&d, &m);
     if (m.h.hold_q11) hold_artefacts(&d, &m);
 
     int32_t *projection = d.history + d.history_head * m.factor_stride;
     for (int32_t f = 0; f < m.h.factors; f++) projection[f] = 0;
-    for (int32_t c = 0; c < m.h.channels; c += LANES) {
+    for (int32_t c = 0; c < m.h.channels + m.h.mixtures; c += LANES) {
         standardise(&d, &m, c);
         project(&d, &m, c, projection);
     }

@@ -30,9 +30,11 @@ def features(signal, bank):
     def filtered(kernel):
         return fftconvolve(signal, kernel[::-1, None], axes=0)[bank.hop - 1 : len(signal) : bank.hop]
 
-    levels = [abs(filtered(wavelet_kernel(design.wavelet, hz, inner_hz, design.cycles))) for hz in design.bands_hz]
+    levels = [
+        abs(filtered(wavelet_kernel(design.wavelet, hz, inner_hz, design.cycles_at(hz)))) for hz in design.bands_hz
+    ]
     levels = [np.log(level + 1e-12) for level in levels] if design.log else levels
-    levels = np.stack([filtered(filters.slow_kernel(inner_hz)).real] * design.slow_band + levels, axis=1)
+    levels = np.stack([filtered(filters.slow_kernel(design, inner_hz)).real] * design.slow_band + levels, axis=1)
     settled = levels[bank.settle_hops :]
     return np.clip((levels - settled.mean(axis=0)) / settled.std(axis=0), -design.clip_sd, design.clip_sd)
 

@@ -1,7 +1,7 @@
 """Detections and their scores, as JSON and as text: the same for a replay and for a live run."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -23,6 +23,14 @@ def outcomes_text(outcomes: Sequence[Outcome]) -> list[str]:
 
 def f1_text(f1: float, chance_f1: float, interval: Sequence[float]) -> str:
     return f"F1 {f1:.2f} (chance {chance_f1:.2f}; 95% interval {interval[0]:.2f} to {interval[1]:.2f})"
+
+
+def validation_text(notes: Mapping[str, Any]) -> list[str]:
+    """What cross-validation found, from the notes of a new model."""
+    lines = [f"Cross-validated {f1_text(notes['cv_f1'], notes['chance_f1'], notes['cv_f1_interval'])}."]
+    if (delay_s := notes["cv_delay_s"]) is not None:
+        lines.append(f"Typical delay from event to detection: {delay_s:+.2f} s. To detect sooner, give --latest.")
+    return lines
 
 
 def outcomes_warnings(outcomes: Sequence[Outcome]) -> list[str]:

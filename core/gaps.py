@@ -49,19 +49,17 @@ class GapRule:
         return sum(map(len, later)) / (self._gap.stop - first.stop)
 
 
-def gap_spans(recording: Recording) -> list[tuple[int, int]]:
-    """Each gap's first sample and the one after its last, in order. A gap of unknown length counts as a long one."""
-    spans = []
-    for gap in sorted(event for event in recording.events if event.label == "gap"):
-        start, lost_s = round(gap.onset_s * recording.rate), gap.duration_s or 2 * BRIDGED_GAP_S
-        spans.append((start, start + round(lost_s * recording.rate)))
-    return spans
+def gap_spans_s(recording: Recording) -> list[tuple[float, float]]:
+    """Each gap's start and stop, in order. A gap of unknown length counts as too long to bridge."""
+    gaps = sorted(event for event in recording.events if event.label == "gap")
+    return [(gap.onset_s, gap.onset_s + (gap.duration_s or 2 * BRIDGED_GAP_S)) for gap in gaps]
 
 
 def trusted(recording: Recording, newest_samples: NDArray[np.intp], window_samples: int) -> Mask:
     """Which of the windows that end at those rising samples the live loop would have trusted."""
     rule, is_trusted = GapRule(recording.rate, window_samples), np.ones(len(newest_samples), bool)
-    for start, stop in gap_spans(recording):
+    for start_s, stop_s in gap_spans_s(recording):
+        start, stop = round(start_s * recording.rate), round(stop_s * recording.rate)
         if rule.judge(start, stop):
             is_trusted[slice(*np.searchsorted(newest_samples, [start, stop + window_samples]))] = False
     return is_trusted

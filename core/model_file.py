@@ -8,7 +8,7 @@ import struct
 from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -22,8 +22,9 @@ PREFIX = struct.Struct(f"<{len(MAGIC)}sII")  # magic, format version, length of 
 CHECKSUM_BYTES = hashlib.sha256().digest_size
 ARRAY_TYPES = ("<i2", "<i4", "<f4", "<f8")
 WHICH_FILE = "Give the file that `brainswitch calibrate` wrote."
+NOT_STORED = {"stored": False}  # the metadata of a field that stays out of the file
 
-ModelT = TypeVar("ModelT")
+ModelT = TypeVar("ModelT", bound="Storable")
 
 
 class Storable:
@@ -35,7 +36,14 @@ class Storable:
         return _encode(self.KIND, self)
 
     def save(self, path: str | PathLike[str], *, force: bool = False) -> None:
-        write_file(path, self.to_bytes(), force=force)
+        write_file(path, self.stored_in(Path(path).parent).to_bytes(), force=force)
+
+    def stored_in(self, folder: Path) -> Self:
+        """Called before saving. A model that names other files overrides this and `loaded_from`."""
+        return self
+
+    def loaded_from(self, folder: Path) -> Self:
+        return self
 
 
 def _encode(kind: str, model: Any) -> bytes:
@@ -49,7 +57,9 @@ def _encode(kind: str, model: Any) -> bytes:
             stored, offset = value.astype(value.dtype.newbyteorder("<")), len(arrays)
             arrays.extend(stored.tobytes())
             return {"$array": stored.dtype.str, "shape": stored.shape, "offset": offset}
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        return {
+            each.name: getattr(value, each.name) for each in dataclasses.fields(value) if each.metadata != NOT_STORED
+        }
 
     description = json.dumps({"kind": kind, "model": model}, default=describe).encode()
     body = PREFIX.pack(MAGIC, FORMAT_VERSION, len(description)) + description + arrays
@@ -70,7 +80,7 @@ def load(path: str | PathLike[str], builders: Mapping[str, Callable[[dict[str, A
     try:
         stored = json.loads(description, object_hook=restore)
         if (kind := stored["kind"]) in builders:
-            return builders[kind](stored["model"])
+            return builders[kind](stored["model"]).loaded_from(Path(path).parent)
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         raise InputError(f"{path} is not a usable model ({error}). Calibrate again.") from None
     raise InputError(f'{path} holds a model of the kind "{kind}", and this command takes: {", ".join(builders)}.')

@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from brainswitch.core.adaptation.changes import ChangingDetector, stored_changes
 from brainswitch.core.detector.engine import Engine
 from brainswitch.core.detector.readout import SCORE_ONE
 from brainswitch.core.detector.stream import Detection, Detector
 from brainswitch.core.errors import InputError
+from brainswitch.core.evaluation import ScoredTime
+from brainswitch.core.gaps import gap_spans_s
 from brainswitch.core.model import Model, Switch
 from brainswitch.core.recording import Floats, Recording
 from brainswitch.core.scoring import Scores, pool_scores, score_detections
@@ -28,8 +30,17 @@ class Outcome:
     scores: Scores | None  # None where there are no events to score against
 
     @classmethod
-    def score(cls, switch: Switch, detections_s: list[float], events_s: list[float], duration_s: float) -> Self:
-        scores = score_detections(detections_s, events_s, duration_s, switch.tolerance_s) if events_s else None
+    def score(
+        cls,
+        switch: Switch,
+        detections_s: list[float],
+        events_s: list[float],
+        duration_s: float,
+        gaps_s: ArrayLike = (),
+    ) -> Self:
+        """`gaps_s` holds the start and stop of each gap. Chance is measured in the time between them."""
+        scored = ScoredTime.without(gaps_s, duration_s)
+        scores = score_detections(detections_s, events_s, duration_s, switch.tolerance_s, scored) if events_s else None
         return cls(switch.label, detections_s, events_s, scores)
 
 
@@ -76,6 +87,7 @@ def replay(
             [d.sample / recording.rate for d in detections if d.label == switch.label],
             recording.onsets_s(label).tolist(),
             recording.duration_s,
+            gap_spans_s(recording),
         )
         for switch, label in zip(model.switches, labels, strict=True)
     ]

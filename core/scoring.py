@@ -6,15 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import bdtr, betaincinv
 
 from brainswitch.core.errors import InputError
+from brainswitch.core.evaluation import ScoredTime, lucky_hits, proportion_interval
 from brainswitch.core.recording import Floats
 
 DECISIONS_PER_S = 2  # the published convention, which true negatives are counted by
-LUCK_QUANTILE = 0.995
-CHANCE_SHIFTS = 200
-GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 ROUNDING_S = 1e-9  # a detection exactly one tolerance away counts, however its time was rounded
 
 
@@ -39,7 +36,14 @@ class Scores:
     f1_interval: list[float]  # 95%
 
 
-def score_detections(detections_s: ArrayLike, events_s: ArrayLike, duration_s: float, tolerance_s: float) -> Scores:
+def score_detections(
+    detections_s: ArrayLike,
+    events_s: ArrayLike,
+    duration_s: float,
+    tolerance_s: float,
+    scored: ScoredTime | None = None,
+) -> Scores:
+    """Chance is measured within the `scored` time, which is the whole duration unless given."""
     detections, events = np.sort(np.asarray(detections_s, float)), np.sort(np.asarray(events_s, float))
     if not (0 <= duration_s < math.inf and 0 <= tolerance_s < math.inf):
         raise InputError(
@@ -48,7 +52,7 @@ def score_detections(detections_s: ArrayLike, events_s: ArrayLike, duration_s: f
     if not (np.isfinite(detections).all() and np.isfinite(events).all()):
         raise InputError("A detection or an event has no finite time. Remove it.")
     delays_s = match(detections.tolist(), events.tolist(), tolerance_s)
-    chance_f1 = _chance_f1(detections, events, duration_s, tolerance_s)
+    chance_f1 = _chance_f1(detections, events, scored or ScoredTime.without([], duration_s), tolerance_s)
     return _tally(delays_s, len(detections), len(events), duration_s, chance_f1)
 
 
@@ -94,19 +98,13 @@ def chance_warning(label: str, f1: float, lucky_f1: float) -> str | None:
 
 
 def _lucky_f1(chance_f1: float, detections: int, events: int) -> float:
-    """Luck is taken to hit each event independently, at the chance rate.
-
-    The spread of the circular shifts will not do: with regular events, some shifts line up again.
-    """
     hit_rate = min(_ratio(chance_f1 * (detections + events), 2 * events), 1)
-    hits = np.searchsorted(bdtr(np.arange(events), events, hit_rate), LUCK_QUANTILE)
-    return min(_ratio(2 * int(hits), detections + events), 1.0)
+    return min(_ratio(2 * lucky_hits(events, hit_rate), detections + events), 1.0)
 
 
 def _f1_interval(right: int, wrong: int) -> list[float]:
-    """F1 is 2J / (1 + J), where J = right / (right + wrong) is a proportion and has Jeffreys' interval."""
-    low, high = betaincinv(right + 0.5, wrong + 0.5, [0.025, 0.975])
-    return [2 * float(j) / (1 + float(j)) for j in (low if right else 0, high if wrong else 1)]
+    """F1 is 2J / (1 + J), where J = right / (right + wrong) is a proportion."""
+    return [2 * j / (1 + j) for j in proportion_interval(right, wrong)]
 
 
 def match(detections_s: Sequence[float], events_s: Sequence[float], tolerance_s: float) -> list[float]:
@@ -123,17 +121,11 @@ def match(detections_s: Sequence[float], events_s: Sequence[float], tolerance_s:
     return delays_s
 
 
-def _chance_f1(detections_s: Floats, events_s: Floats, duration_s: float, tolerance_s: float) -> float:
-    """The mean F1 of the detections when they are moved round the recording."""
-    if not duration_s:
-        return 0.0
-    # Golden-ratio steps cover the circle evenly, yet cannot keep time with periodic events.
-    shifts_s = np.arange(1, CHANCE_SHIFTS + 1) * GOLDEN_RATIO % 1 * duration_s
-    events, hits = events_s.tolist(), 0
-    for shift_s in shifts_s:
-        shifted_s = np.sort((detections_s + shift_s) % duration_s, kind="stable")  # two runs: linear time
-        hits += len(match(shifted_s.tolist(), events, tolerance_s))
-    return _ratio(2 * hits / CHANCE_SHIFTS, len(detections_s) + len(events))
+def _chance_f1(detections_s: Floats, events_s: Floats, scored: ScoredTime, tolerance_s: float) -> float:
+    """The mean F1 of the detections when they are moved round the scored time."""
+    events = events_s.tolist()
+    hits = [len(match(shifted_s.tolist(), events, tolerance_s)) for shifted_s in scored.shifts_of(detections_s)]
+    return _ratio(2 * float(np.mean(hits)), len(detections_s) + len(events))
 
 
 def _ratio(part: float, whole: float) -> float:

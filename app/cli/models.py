@@ -48,6 +48,10 @@ def calibrate(
     ] = None,
     tolerance: Annotated[float | None, Option(metavar="S", help="How near its event a detection must be.")] = None,
     lockout: Annotated[float | None, Option(metavar="S", help="The least time between detections.")] = None,
+    latest: Annotated[
+        float | None,
+        Option(metavar="S", help="The score must peak by this long after the event. By default, by the reward."),
+    ] = None,
     hop: Annotated[float | None, Option(metavar="S", help="Decide this often, if not every 0.04 s.")] = None,
     events: EventTable = None,
     unit: Unit = None,
@@ -60,7 +64,7 @@ def calibrate(
     from brainswitch.core.storage import check_target
     from brainswitch.drivers.files import read
     from brainswitch.drivers.files.channel_events import names_channel
-    from brainswitch.outcomes import f1_text
+    from brainswitch.outcomes import validation_text
 
     check_target(out, force=force, inputs=[*paths, events])
     if events and len(paths) > 1 and not names_channel(events):
@@ -81,6 +85,7 @@ def calibrate(
             wavelet=wavelet,
             tolerance_s=tolerance,
             lockout_s=lockout,
+            latest_s=latest,
             hop_s=hop,
             progress=progress,
         )
@@ -94,7 +99,7 @@ def calibrate(
             f"Wrote {out}: {', '.join(model.labels)} from {len(model.channel_names)} channels, "
             f"preset {notes['preset']}, method {notes['method']}.",
             *(f"  {name:7} correlates {value:.3f}" for name, value in notes.get("wavelets", {}).items()),
-            f"Cross-validated {f1_text(notes['cv_f1'], notes['chance_f1'], notes['cv_f1_interval'])}.",
+            *validation_text(notes),
         ],
         suggestions.try_live(rig, out) if rig else suggestions.report(out, events=events, unit=unit, rate=rate),
     )

@@ -86,6 +86,7 @@ def replay(
     result = replay_trajectory(model, recording, read_targets(targets, None, recording) if targets else None)
     warn(recording.warnings)
     measures = _measures(result)
+    warn(result.warnings)
     finish(
         as_json,
         {
@@ -94,7 +95,7 @@ def replay(
                 name: {"predicted": each.predicted.tolist(), **measures[name]} for name, each in result.targets.items()
             },
             "score_sha256": result.score_sha256,
-            "warnings": recording.warnings,
+            "warnings": recording.warnings + result.warnings,
         },
         [f"{len(result.times_s)} predictions.", *_table(measures)],
         suggestions.report(path, model=model_path, targets=targets, unit=unit),
@@ -122,16 +123,19 @@ def compare(
     pairs = (read(training), targets), (read(test), test_targets)
     seen, unseen = ((recording, read_targets(table, target, recording)) for recording, table in pairs)
     warn(seen[0].warnings + unseen[0].warnings)
-    results = {}
+    results, warnings = {}, []
     with progress_bar() as progress:
         for number, method in enumerate(PUBLISHED):
             part = within(progress, number / len(PUBLISHED), (number + 1) / len(PUBLISHED))
             model = fit_trajectory(*seen, method=method, preset=preset, progress=part)
-            results[method] = _measures(replay_trajectory(model, *unseen))
+            result = replay_trajectory(model, *unseen)
+            results[method] = _measures(result)
+            warnings += [f"With {method}, {text}" for text in result.warnings]
+    warn(warnings)
     rows = {f"{name}, {method}": results[method][name] for name in model.targets for method in PUBLISHED}
     finish(
         as_json,
-        {"methods": results},
+        {"methods": results, "warnings": warnings},
         _table(rows),
         ["trajectory", "fit", training, "--targets", targets, "--out", suggestions.beside(training, ".model")],
     )

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from brainswitch.core.detector.references import scalp_places
 from brainswitch.core.imagery.model import ImageryModel
 from brainswitch.core.imagery.replay import replay_imagery
 from brainswitch.core.imagery.scoring import ImageryScores
+from brainswitch.core.imagery.sources import learnt_from
 from brainswitch.core.recording import Recording
 from brainswitch.report import plots
 from brainswitch.report.page import Chapter, Headline, Page, PageTable, Section
@@ -24,8 +24,7 @@ def imagery_page(name: str, model: ImageryModel, recording: Recording | None) ->
     notes, warnings = model.notes, list(model.notes["warnings"])
     results = {"cross-validated": ImageryScores(**notes["cv"])}
     if recording and (scores := replay_imagery(model, recording).scores):
-        trained_on = str(Path(recording.name).resolve()) in notes["recordings"] + notes["feedback"]
-        results["replayed on training data" if trained_on else "replayed"] = scores
+        results["replayed on training data" if learnt_from(notes, recording) else "replayed"] = scores
         warnings += scores.warnings
     headlines = [
         Headline(

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from brainswitch.core.gaps import gap_spans_s
 from brainswitch.core.labels import followed_presses
 from brainswitch.core.learning.thresholds import Trigger
 from brainswitch.core.model import Model, Switch
@@ -34,6 +35,8 @@ def run_model(model: Model, recording: Recording, *, against_pedals: bool) -> tu
     for line, (switch, outcome) in enumerate(zip(model.switches, result.outcomes, strict=True)):
         if against_pedals:
             presses_s = recording.onsets_s(followed_presses(model.labels)[line]).tolist()
-            outcome = Outcome.score(switch, outcome.detections_s, presses_s, recording.duration_s)
+            outcome = Outcome.score(
+                switch, outcome.detections_s, presses_s, recording.duration_s, gap_spans_s(recording)
+            )
         runs.append(DetectorReplay(recording, switch, outcome, result.trace[:, line], model.bank.hop_s))
     return runs, result.score_sha256

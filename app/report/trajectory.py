@@ -37,7 +37,8 @@ def trajectory_page(name: str, model: TrajectoryModel, recording: Recording | No
         influence = switch_sections.influence(model.core, int(np.flatnonzero(scale)[0]))
         chapters.append(Chapter(f'Target "{target}"', [Section("Accuracy", note, table), paths, influence]))
     facts = [f"{key} {model.notes[key]}" for key in ("preset", "method")]
-    return Page(f"Trajectory: {name}", facts, headlines, model.notes["warnings"], chapters)
+    warnings = model.notes["warnings"] + [f"In the replay, {text}" for text in (replay.warnings if replay else [])]
+    return Page(f"Trajectory: {name}", facts, headlines, warnings, chapters)
 
 
 def _paths(times_s: Floats, path: Path, figure: Figure) -> None:

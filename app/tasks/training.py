@@ -10,6 +10,7 @@ from brainswitch.core.clock import Clock
 from brainswitch.core.errors import BrainswitchError, InputError, RigError
 from brainswitch.core.imagery.calibration import calibrate_imagery
 from brainswitch.core.imagery.model import ImageryModel
+from brainswitch.core.imagery.sources import read_originals
 from brainswitch.drivers.files import read
 from brainswitch.drivers.files.session.folder import check_session_target
 from brainswitch.session.parts import MakeObserver
@@ -73,13 +74,11 @@ def _model_after(folder: Path) -> Path:
 
 
 def _update(model: ImageryModel, runs: list[Path]) -> ImageryModel:
-    if not (originals := model.notes.get("recordings")):
-        raise InputError("It does not name the recordings that it was calibrated on.")
     return calibrate_imagery(
-        [read(Path(name)) for name in originals],
+        read_originals(model.notes, read),
         model.labels.classes,
         model.labels.rest,
         preset=model.notes.get("preset", "auto"),
         feedback=[read(folder) for folder in runs],
         teacher=model,
-    )
+    ).stored_in(runs[-1].parent)

@@ -5,15 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from brainswitch.core.learning.presets import PRESETS
+from brainswitch.core.learning.aim import aim_of
 from brainswitch.core.learning.thresholds import Trigger
 from brainswitch.core.learning.timeline import Timeline
 from brainswitch.core.model import Model
 from brainswitch.core.recording import Floats, Recording
 from brainswitch.core.replay import replay
-from brainswitch.core.scoring import score_detections
-
-RECIPE = PRESETS["auto"]
 
 Rejections = dict[int, str]  # by output: why what was learnt for it is not used
 
@@ -38,18 +35,15 @@ def tune(model: Model, output: int, scores: Floats, timeline: Timeline) -> tuple
     """The best threshold for these scores and, if even that does not beat chance, a message that says so."""
     switch = model.switches[output]
     trigger = Trigger(timeline.hop_s, switch.lockout_s, switch.tolerance_s)
-    live = np.where(timeline.usable, scores, -np.inf)
-    threshold = trigger.tune(live, timeline.events_s, RECIPE.measure, RECIPE.smoothing)
-
-    # Time that could not be scored is cut out, or it would lower the chance level.
-    usable_s = np.cumsum(timeline.usable) * timeline.hop_s
-    detections_s, events_s = usable_s[trigger.fire(live, threshold)], usable_s[timeline.event_hops]
-    result = score_detections(detections_s, events_s, usable_s[-1], switch.tolerance_s)
+    visible = aim_of(model, output).visible(timeline)
+    live = np.where(visible, scores, -np.inf)
+    threshold, _ = trigger.tune(live, timeline.events_s, "f1")
+    result = timeline.score(np.multiply(trigger.fire(live, threshold), timeline.hop_s), visible, switch.tolerance_s)
     if result.f1 > result.lucky_f1:
         return threshold, None
     return threshold, (
         f'The "{switch.label}" detector stays as it is, since the best change was no better than chance: F1 '
-        f"{result.f1:.2f} on {len(events_s)} events, where luck alone can reach {result.lucky_f1:.2f}. "
+        f"{result.f1:.2f} on {len(timeline.events_s)} events, where luck alone can reach {result.lucky_f1:.2f}. "
         "Check the electrodes, or learn from more events."
     )
 

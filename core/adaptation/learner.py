@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import nnls
 
-from brainswitch.core.adaptation.blocks import RECIPE, Rejections, excerpt, tune, with_caveat
+from brainswitch.core.adaptation.blocks import Rejections, excerpt, tune, with_caveat
 from brainswitch.core.detector.fitting import extract_features
 from brainswitch.core.detector.readout import SCORE_ONE, Readout, to_q16
 from brainswitch.core.errors import InputError
+from brainswitch.core.learning.aim import aim_of
 from brainswitch.core.learning.epochs import Epochs, Filter, Fit
 from brainswitch.core.learning.methods.recursive import Memory, update
 from brainswitch.core.learning.timeline import Timeline
@@ -62,7 +63,7 @@ class _Track:
     def learn(self, block: Recording, timeline: Timeline) -> bool:
         """Whether the blend changed. Candidates are judged on the block before they learn from it."""
         model, features = self._model, extract_features(self._model.bank, block)
-        bump, weights = RECIPE.targets(timeline, model.switches[self._output].tolerance_s)
+        bump, weights = aim_of(model, self._output).bump(timeline)
         if not self._views:
             for bands in _band_runs(model):
                 epochs = whiten(Epochs.plain(features, bands, model.readout.lags), timeline.usable, timeline.hop_s)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,17 +12,17 @@ from brainswitch.core.imagery import linear
 from brainswitch.core.imagery.course import Course, lay_out
 from brainswitch.core.imagery.cues import REST, Labels
 from brainswitch.core.imagery.description import describe
-from brainswitch.core.imagery.examples import Mask
 from brainswitch.core.imagery.linear import Ensemble, MemberDesign
 from brainswitch.core.imagery.model import ImageryModel
 from brainswitch.core.imagery.paper import TwoStage, train_two_stage
 from brainswitch.core.imagery.scoring import TIMEOUT
+from brainswitch.core.imagery.sources import name_sources
 from brainswitch.core.imagery.windows import FrontEnd
 from brainswitch.core.learning import checks
 from brainswitch.core.learning.screening import screen
 from brainswitch.core.learning.threads import one_thread
 from brainswitch.core.progress import Progress, silent
-from brainswitch.core.recording import Recording
+from brainswitch.core.recording import Mask, Recording
 
 PRESETS = "auto", "paper", "csp"
 BEST_OF = 4  # candidates averaged: with tens of trials, the single best is largely luck
@@ -71,16 +70,10 @@ def calibrate_imagery(
         "chosen": chosen,
         "cv": asdict(scores),
         "warnings": [text for each in everything for text in each.warnings] + screening.warnings + scores.warnings,
-        "recordings": [_absolute(each.name) for each in recordings],
-        "feedback": [_absolute(each.name) for each in feedback],
+        **name_sources(recordings, feedback),
         **describe(classifier, course.examples, course.classes),
     }
     return ImageryModel(labels, list(screening.channel_names), front_end, classifier, notes)
-
-
-def _absolute(name: str) -> str:
-    """So that an update finds the recording from any folder."""
-    return str(Path(name).resolve()) if Path(name).exists() else name
 
 
 def _check_labels(recordings: Sequence[Recording], labels: Labels) -> None:
@@ -95,8 +88,8 @@ def _check_labels(recordings: Sequence[Recording], labels: Labels) -> None:
 
 def _two_stage(course: Course) -> tuple[TwoStage, NDArray[np.intp]]:
     examples, held_out = course.examples, np.empty(len(course.times_s), np.intp)
-    for training, held in course.folds():
-        held_out[held] = train_two_stage(examples, training).classify(examples.windows[held])
+    for fold in course.folds():
+        held_out[fold.held_out] = train_two_stage(examples, fold.training).classify(examples.windows[fold.held_out])
     return train_two_stage(examples, np.ones(len(held_out), bool)), held_out
 
 
@@ -104,9 +97,10 @@ def _ensemble(course: Course, recipes: Sequence[MemberDesign]) -> tuple[Ensemble
     """The held-out decisions use, in each fold, the candidates and the bias that the other folds favour."""
     examples, everything = course.examples, np.ones(len(course.times_s), bool)
     beliefs = np.empty((len(recipes), len(everything), examples.classes + 1))
-    for training, held in course.folds():
+    for fold in course.folds():
         for belief, recipe in zip(beliefs, recipes, strict=True):
-            belief[held] = linear.train_member(recipe, examples, training).log_probabilities(examples.covariances[held])
+            member = linear.train_member(recipe, examples, fold.training)
+            belief[fold.held_out] = member.log_probabilities(examples.covariances[fold.held_out])
 
     def choose(seen: Mask) -> tuple[NDArray[np.intp], float]:
         states = [seen & (examples.states == state) for state in range(examples.classes + 1)]
@@ -121,9 +115,9 @@ def _ensemble(course: Course, recipes: Sequence[MemberDesign]) -> tuple[Ensemble
         return best, float(REST_BIASES[np.convolve(np.pad(gains, 2, "edge"), [1, 2, 3, 2, 1], "valid").argmax()])
 
     held_out = np.empty(len(everything), np.intp)
-    for training, held in course.folds():
-        best, bias = choose(training)
-        held_out[held] = linear.decide(beliefs[best].mean(axis=0), bias)[held]
+    for fold in course.folds():
+        best, bias = choose(fold.training)
+        held_out[fold.held_out] = linear.decide(beliefs[best].mean(axis=0), bias)[fold.held_out]
     best, bias = choose(everything)
     members = [linear.train_member(recipes[index], examples, everything) for index in best]
     return Ensemble(members, bias), held_out, [str(recipes[index]) for index in best]

@@ -1,15 +1,17 @@
 """Cued recordings laid end to end, as labelled windows with their cross-validation folds."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from brainswitch.core.errors import InputError
+from brainswitch.core.evaluation import Fold, blocked_folds
+from brainswitch.core.gaps import trusted
 from brainswitch.core.imagery.cues import REST, Cue, Labels, between
-from brainswitch.core.imagery.examples import UNLABELLED, Examples, Mask
+from brainswitch.core.imagery.examples import UNLABELLED, Examples
 from brainswitch.core.imagery.model import ImageryModel
 from brainswitch.core.imagery.scoring import ImageryScores, score_imagery
 from brainswitch.core.imagery.windows import WINDOW_S, FrontEnd, Windows
@@ -31,13 +33,13 @@ class Course:
     cues: list[Cue]
     classes: list[str]
 
-    def folds(self) -> list[tuple[Mask, Mask]]:
-        """(training, held out), cut at cues so that each class is held out in turn."""
-        starts_s = np.array([cue.start_s for cue in self.cues if cue.name != REST])
-        cuts_s = [-np.inf, *(each[0] for each in np.array_split(starts_s, FOLDS)[1:]), np.inf]
-        spans = pairwise(cuts_s)
-        t = self.times_s
-        return [((t < low - WINDOW_S) | (t >= high + WINDOW_S), (t >= low) & (t < high)) for low, high in spans]
+    def folds(self) -> list[Fold]:
+        """Blocks with equal shares of the trials."""
+        # Anchored late in each trial, so that the cut midway to the next falls in the rest between them.
+        late_s = [cue.end_s - WINDOW_S / 2 for cue in self.cues if cue.name != REST]
+        trials = np.unique(np.searchsorted(self.times_s[:-1], late_s))
+        window_steps = math.ceil(WINDOW_S / np.median(np.diff(self.times_s)))
+        return blocked_folds(np.ones(len(self.times_s), bool), trials, FOLDS, window_steps)
 
     def score(self, states: NDArray[np.intp]) -> ImageryScores:
         """Each example stands for the decisions until the next."""
@@ -77,9 +79,8 @@ def lay_out(
                 len(cues),
                 times_s[inside] - cue.start_s,
             )
-        for gap in (event for event in recording.events if event.label == "gap"):
-            start_s = origin_s + gap.onset_s
-            states[between(times_s[:done], start_s, start_s + gap.duration_s + WINDOW_S)] = UNLABELLED
+        newest_samples = np.rint((times_s[first:done] - origin_s) * recording.rate).astype(np.intp)
+        states[first:done][~trusted(recording, newest_samples, round(WINDOW_S * recording.rate))] = UNLABELLED
         if teacher and list(channels) == teacher.channel_names:
             own = states[first:done]
             own[(teacher.classifier.classify(windows[first:done]) != own) & (own != len(labels.classes))] = UNLABELLED
@@ -97,7 +98,7 @@ def lay_out(
                 "Give more runs; 40 trials of each class is usual."
             )
     if not all(
-        (training & (examples.states == s)).sum() > 2 for training, _ in course.folds() for s in range(len(names))
+        (fold.training & (examples.states == s)).sum() > 2 for fold in course.folds() for s in range(len(names))
     ):
         raise InputError("A class's trials all come together, so none can be held out. Shuffle the cues.")
     return course

@@ -7,11 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainswitch.core.imagery.spatial import covariances
-from brainswitch.core.recording import Floats
+from brainswitch.core.recording import Floats, Mask
 
 UNLABELLED = -1
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_softmax
 
-from brainswitch.core.imagery.examples import Examples, Mask
+from brainswitch.core.imagery.examples import Examples
 from brainswitch.core.imagery.spatial import covariances, csp, whitener
 from brainswitch.core.imagery.windows import BANDS_HZ, BETA, BOTH, MU
-from brainswitch.core.recording import Floats
+from brainswitch.core.recording import Floats, Mask
 
 LDA_SHRINKAGE = 0.5  # windows overlap, so a rule that counts them as independent would shrink too little
 

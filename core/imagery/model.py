@@ -1,9 +1,10 @@
 """An imagery model, and the decoder that runs it on a stream."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from brainswitch.core import model_file
 from brainswitch.core.imagery.cues import REST, Labels
 from brainswitch.core.imagery.linear import Ensemble, Member
 from brainswitch.core.imagery.paper import Logistic, Powers, TwoStage
+from brainswitch.core.imagery.sources import with_absolute_names, with_relative_names
 from brainswitch.core.imagery.windows import FrontEnd, Windows
 from brainswitch.core.model import matching_columns
 from brainswitch.core.recording import Floats
@@ -25,6 +27,16 @@ class ImageryModel(model_file.Storable):
     front_end: FrontEnd = field(repr=False)
     classifier: Ensemble | TwoStage = field(repr=False)
     notes: dict[str, Any] = field(default_factory=dict)
+    folder: Path = field(default_factory=Path.cwd, repr=False, metadata=model_file.NOT_STORED)  # that of its file
+
+    def to_bytes(self) -> bytes:
+        return model_file.Storable.to_bytes(replace(self, notes=with_relative_names(self.notes, self.folder)))
+
+    def stored_in(self, folder: Path) -> Self:
+        return replace(self, folder=folder)
+
+    def loaded_from(self, folder: Path) -> Self:
+        return replace(self, folder=folder.resolve(), notes=with_absolute_names(self.notes, folder))
 
     @property
     def classes(self) -> list[str]:

@@ -9,11 +9,11 @@ from scipy.signal.windows import dpss
 from scipy.special import chdtri, softmax
 
 from brainswitch.core.imagery.bands import personal_bands
-from brainswitch.core.imagery.examples import Examples, Mask
+from brainswitch.core.imagery.examples import Examples
 from brainswitch.core.imagery.selection import mrmr
 from brainswitch.core.imagery.spatial import joint_diagonaliser
 from brainswitch.core.imagery.windows import BETA, MU, WIDE, WINDOW_S
-from brainswitch.core.recording import Floats
+from brainswitch.core.recording import Floats, Mask
 
 FEATURES_PER_TRIAL = 0.1
 OUTLIER_LEVEL = 0.025

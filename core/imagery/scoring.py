@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import bdtrc
 
+from brainswitch.core.evaluation import guessing_p_value
 from brainswitch.core.imagery.cues import REST, Cue, between
 from brainswitch.core.imagery.windows import WINDOW_S
 from brainswitch.core.recording import Floats
@@ -30,7 +30,7 @@ class ImageryScores:
     kappa: float
     rest_false_fraction: float
     itr_bits_per_min: float
-    chance_accuracy: float
+    chance_accuracy: float  # of always answering with the class that is cued most
     p_value: float  # of so many hits among the selections, if each were a guess
 
     @property
@@ -68,6 +68,7 @@ def score_imagery(
     table = np.array([list(row.values()) for row in confusion.values()])
     trials, hits, timeouts = int(table.sum()), int(table.trace()), int(table[:, -1].sum())
     accuracy, by_luck = hits / max(trials, 1), table.sum(axis=1) @ table.sum(axis=0)[:-1] / max(trials, 1) ** 2
+    cued_shares = table.sum(axis=1) / trials if trials else np.full(len(classes), 1 / len(classes))
     minutes = sum(cue.end_s - cue.start_s for cue in cues) / 60
     return ImageryScores(
         trials=trials,
@@ -80,8 +81,8 @@ def score_imagery(
         kappa=float((accuracy - by_luck) / (1 - by_luck)) if by_luck < 1 else 0.0,
         rest_false_fraction=sum(decision != REST for decision in at_rest) / max(len(at_rest), 1),
         itr_bits_per_min=bits_per_min(len(classes), hits, trials, minutes),
-        chance_accuracy=1 / len(classes),
-        p_value=float(bdtrc(hits - 1, trials - timeouts, 1 / len(classes))) if hits else 1.0,
+        chance_accuracy=float(cued_shares.max()),
+        p_value=guessing_p_value(hits, table.sum(axis=0)[:-1], cued_shares),
     )
 
 

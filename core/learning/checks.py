@@ -1,10 +1,12 @@
 """Refuses, before any work is done, what calibration cannot use."""
 
+import math
 from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 
 from brainswitch.core.detector.design import decimation
 from brainswitch.core.errors import InputError, suggest
+from brainswitch.core.identity import check_distinct
 from brainswitch.core.model import RATE_TOLERANCE
 from brainswitch.core.recording import Recording
 
@@ -29,6 +31,14 @@ def check_numbers(factors: object, tolerance_s: object, lockout_s: object, hop_s
         raise InputError(f"Cannot use a lockout of {lockout_s} s. Give 0 to {MOST_LOCKOUT_S}.")
     if hop_s is not None and not (isinstance(hop_s, Real) and LEAST_HOP_S <= float(hop_s) <= MOST_HOP_S):
         raise InputError(f"Cannot use a hop of {hop_s} s. Give {LEAST_HOP_S} to {MOST_HOP_S}.")
+
+
+def check_latest(latest_s: object, tolerance_s: float) -> None:
+    if latest_s is not None and not (isinstance(latest_s, Real) and -tolerance_s / 2 <= float(latest_s) < math.inf):
+        raise InputError(
+            f"Cannot make the score peak by {latest_s} s after the event. Give {-tolerance_s / 2:g} or more: "
+            "a detection much earlier than that would fall outside the tolerance."
+        )
 
 
 def check_counts(**counts: object) -> None:
@@ -57,6 +67,7 @@ def check_recordings(recordings: Sequence[Recording], channels: Sequence[str] | 
                 f"The channels differ: {', '.join(sorted(unshared))} not in both {first.name} and "
                 f"{recording.name}. Name those that they share with --channels."
             )
+    check_distinct(recordings)
 
 
 def check_length(recordings: Sequence[Recording]) -> None:

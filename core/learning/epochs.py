@@ -16,6 +16,7 @@ from brainswitch.core.recording import Floats
 
 CHUNK_VALUES = 1 << 16  # 256 kB of float32, which stays in the cache
 LEAST_CHUNK_HOPS = 128  # thinner matrices multiply slowly
+MOST_CONVERTED_VALUES = 1 << 23  # 32 MB of float32
 
 
 class Filter(NamedTuple):
@@ -44,7 +45,7 @@ class Rows(Protocol):
 class Epochs:
     """Learners see some of the bands, and each mode through a basis that may whiten or smooth it."""
 
-    features: NDArray[np.int16]  # hops x bands x channels, as the C core gives them
+    features: NDArray[np.int16] | NDArray[np.float32]  # hops x bands x channels, as the C core gives them
     bands: slice
     bases: tuple[Floats, Floats, Floats]  # for lags, those bands and channels: elements x coordinates
 
@@ -56,6 +57,13 @@ class Epochs:
     @property
     def constant(self) -> Floats:
         return np.ones(len(self.features))
+
+    def converted(self) -> Self:
+        """For many products in a row: if memory allows, these bands as floats, which each would otherwise make anew."""
+        features = self.features[:, self.bands]
+        if features.size > MOST_CONVERTED_VALUES:
+            return self
+        return replace(self, features=features.astype(np.float32, order="C"), bands=slice(None))
 
     def between(self, start: int, stop: int) -> tuple[Self, slice]:
         """Those epochs, after as many earlier hops as they reach back to; and all the hops taken."""
@@ -111,7 +119,7 @@ class Epochs:
         step = max(LEAST_CHUNK_HOPS, CHUNK_VALUES // width)
         for start in range(0, len(features), step):
             hops = slice(start, start + step)
-            yield hops, features[hops].astype(np.float32).reshape(-1, width)
+            yield hops, features[hops].astype(np.float32, copy=False).reshape(-1, width)
 
 
 @dataclass(frozen=True, eq=False)

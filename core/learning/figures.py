@@ -9,7 +9,7 @@ from brainswitch.core.learning.thresholds import Trigger
 from brainswitch.core.learning.timeline import Timeline
 from brainswitch.core.learning.validation import Learnt
 from brainswitch.core.recording import Floats
-from brainswitch.core.scoring import chance_warning, score_detections
+from brainswitch.core.scoring import chance_warning
 
 ENOUGH_EVENTS = 50
 BEFORE_S, AFTER_S = 3.0, 5.0  # the span of the mean score around events
@@ -17,15 +17,18 @@ LEAST_FORESIGHT = 0.15
 MOST_AFTERMATH = 0.6
 
 
-def label_figures(rivals: Sequence[Learnt], chosen: Learnt, timeline: Timeline, trigger: Trigger) -> dict[str, Any]:
-    """How a switch did on held-out blocks, each run on the bank that the other blocks favour."""
-    folds = range(len(chosen.detections_s))
-    detections_s = np.concatenate([max(rivals, key=lambda r: r.merits[fold]).detections_s[fold] for fold in folds])
-    duration_s = len(timeline.usable) * timeline.hop_s
-    scores = score_detections(detections_s, timeline.events_s, duration_s, trigger.tolerance_s)
+def label_figures(
+    detections_s: Sequence[float], chosen: Learnt, timeline: Timeline, trigger: Trigger
+) -> dict[str, Any]:
+    """How a switch did, given its detections in all the held-out blocks."""
+    aim, visible = chosen.aim, chosen.aim.visible(timeline)
+    scores = timeline.score(detections_s, visible, trigger.tolerance_s)
     return {
         "events": len(timeline.events_s),
         "factors": len(chosen.filters),
+        "peak_s": aim.peak_s,
+        "width_s": aim.width_s,
+        "latest_s": aim.latest_s,
         "cv_f1": scores.f1,
         "cv_f1_interval": scores.f1_interval,
         "cv_op": scores.op,
@@ -37,7 +40,7 @@ def label_figures(rivals: Sequence[Learnt], chosen: Learnt, timeline: Timeline, 
         "lucky_f1": scores.lucky_f1,
         **_timing(chosen.margins, timeline, trigger.tolerance_s),
         "cv_delays_s": np.round(scores.delays_s, 3).tolist(),
-        "cv_curve": trigger.curve(chosen.margins, timeline.events_s),
+        "cv_curve": trigger.curve(np.where(visible, chosen.margins, -np.inf), timeline.events_s),
     }
 
 
@@ -69,8 +72,8 @@ def label_warnings(label: str, figures: dict[str, Any]) -> list[str]:
     if figures["foresight"] < LEAST_FORESIGHT:
         warnings.append(
             f'The "{label}" detector sees nothing until the event has happened, so it may be detecting the '
-            "dispenser's artefact or chewing. In closed loop those come only after a detection. Record some "
-            "presses with the dispenser unplugged, and replay the model on them."
+            "dispenser's artefact or chewing. In closed loop those come only after a detection. If the "
+            "events fed an animal, calibrate with --latest 0, or replay the model on presses that fed nothing."
         )
     if figures["aftermath"] > MOST_AFTERMATH:
         warnings.append(

@@ -11,6 +11,7 @@ from brainswitch.core.recording import Recording
 @dataclass(frozen=True)
 class Screening:
     channel_names: list[str]  # those fit for use
+    faulty_names: list[str]
     mains_hz: int  # 0 if there is no hum
     warnings: list[str]
 
@@ -24,6 +25,7 @@ def screen(recordings: Sequence[Recording], channel_names: Sequence[str]) -> Scr
         )
     return Screening(
         [channel.name for channel in quality.sound],
+        [channel.name for channel in quality.faulty],
         quality.mains_hz,
         [f'Channel "{each.name}" is {each.fault}, and was left out. Check its electrode.' for each in quality.faulty],
     )

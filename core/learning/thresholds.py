@@ -12,6 +12,8 @@ from brainswitch.core.recording import Floats
 from brainswitch.core.scoring import DECISIONS_PER_S, match
 
 LEVELS = 64
+SMOOTHING = 0.07  # of the range of the scores
+LEAST_FIRED = 0.5  # detections for each event, for OP to count
 
 Measure = Literal["f1", "op"]
 
@@ -34,20 +36,19 @@ class Trigger:
             index = bisect_left(above, fired[-1] + lockout, index)
         return fired
 
-    def tune(self, scores: Floats, events_s: Floats, measure: Measure, smoothing: float) -> float:
-        """The threshold at the top of the measure's curve. Times count from the end of hop 0.
+    def tune(self, scores: Floats, events_s: Floats, measure: Measure) -> tuple[float, float]:
+        """The threshold at the top of the measure's curve, and the measure there. Times count from the end of hop 0.
 
-        With few events the curve is jagged and its highest spike is luck, so it is first smoothed,
-        over `smoothing` times the range of the scores.
+        With few events the curve is jagged and its highest spike is luck, so it is first smoothed.
         """
         levels, hits, fired = self._sweep(scores, events_s)
         if measure == "f1":
             curve = 2 * hits / (fired + len(events_s))
-        else:
-            curve = (hits / fired + hits / max(1, len(events_s))) / 2
-        smooth = gaussian_filter1d(curve, smoothing * LEVELS, mode="nearest") if smoothing else curve
+        else:  # One right detection already scores an OP of 0.5, so a threshold that seldom fires is ruled out.
+            curve = (hits / fired + hits / max(1, len(events_s))) / 2 * (fired >= LEAST_FIRED * len(events_s))
+        smooth = gaussian_filter1d(curve, SMOOTHING * LEVELS, mode="nearest")
         best = np.flatnonzero(smooth >= smooth.max() - 1e-9)
-        return float(levels[best[len(best) // 2]])
+        return float(levels[best[len(best) // 2]]), float(smooth.max())
 
     def curve(self, scores: Floats, events_s: Floats) -> dict[str, list[float]]:
         """The points of the ROC and precision-recall curves, from a low threshold to a high one."""

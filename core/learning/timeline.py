@@ -1,39 +1,21 @@
 """Training recordings laid end to end as one run of hops, with their events and cross-validation folds."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from brainswitch.core.detector.bank import Bank
+from brainswitch.core.detector.fitting import usable_hops
 from brainswitch.core.errors import InputError
-from brainswitch.core.recording import Floats, Recording
+from brainswitch.core.evaluation import Fold, ScoredTime, blocked_folds
+from brainswitch.core.recording import Floats, Mask, Recording
+from brainswitch.core.scoring import Scores, score_detections
 
-FOLDS = 10
+FOLDS = 5
 LEAST_EVENTS = 5
-
-Mask = NDArray[np.bool_]
-
-
-def usable_hops(recording: Recording, bank: Bank, lags: int) -> Mask:
-    """Those whose epoch touches neither a gap nor the start."""
-    settle_hops = bank.settle_hops + lags
-    usable = np.arange(recording.samples // bank.hop_samples) >= settle_hops
-    for gap in (event for event in recording.events if event.label == "gap"):
-        first = math.floor(gap.onset_s / bank.hop_s)
-        last = math.ceil((gap.onset_s + gap.duration_s) / bank.hop_s)
-        usable[max(first, 0) : max(last + settle_hops, 0)] = False
-    return usable
-
-
-@dataclass(frozen=True, eq=False)
-class Fold:
-    held_out: slice
-    training: Mask  # usable hops whose windows share no sample with a held-out one
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +24,7 @@ class Timeline:
 
     hop_s: float
     window_hops: int  # how far back an epoch reaches, filters included
-    usable: Mask  # hops whose epoch touches no gap and no recording's edge
+    usable: Mask  # hops that the live loop would trust
     events_s: Floats  # those at usable hops
 
     @classmethod
@@ -59,7 +41,7 @@ class Timeline:
         if len(timeline.events_s) < LEAST_EVENTS:
             raise InputError(
                 f'Too few "{label}" events: {len(timeline.events_s)} lie within the signal and over '
-                f"{(bank.settle_hops + lags) * bank.hop_s:.1f} s after its start or a gap, and calibration needs "
+                f"{(bank.settle_hops + lags) * bank.hop_s:.1f} s after its start or a long gap, and calibration needs "
                 f"{LEAST_EVENTS}. Record more, ideally 50, or give several recordings."
             )
         if not all(fold.training[timeline.event_hops].any() for fold in timeline.folds()):
@@ -73,19 +55,22 @@ class Timeline:
     def event_hops(self) -> NDArray[np.intp]:
         return np.asarray(np.rint(self.events_s / self.hop_s), np.intp)
 
+    def events_in(self, hops: Mask) -> Floats:
+        return self.events_s[hops[self.event_hops]]
+
     def since_nearest_event_s(self) -> Floats:
         """For each hop; negative before the event."""
         times_s = np.arange(len(self.usable)) * self.hop_s
         nearest = np.searchsorted((self.events_s[:-1] + self.events_s[1:]) / 2, times_s)
         return np.asarray(times_s - self.events_s[nearest])
 
+    def score(self, detections_s: ArrayLike, scored: Mask, tolerance_s: float) -> Scores:
+        """`scored` marks the hops at which a detection could have come."""
+        duration_s, scored_time = len(self.usable) * self.hop_s, ScoredTime.of_steps(scored, self.hop_s)
+        return score_detections(detections_s, self.events_s, duration_s, tolerance_s, scored_time)
+
     def folds(self) -> list[Fold]:
-        """Blocks with equal shares of the events, cut midway between two."""
-        groups = np.array_split(self.event_hops, min(FOLDS, len(self.events_s)))
-        cuts = [int(before[-1] + after[0]) // 2 for before, after in pairwise(groups)]
-        folds = []
-        for start, stop in pairwise([0, *cuts, len(self.usable)]):
-            training = self.usable.copy()
-            training[max(start - self.window_hops, 0) : stop + self.window_hops] = False
-            folds.append(Fold(slice(start, stop), training))
-        return folds
+        return blocked_folds(self.usable, self.event_hops, FOLDS, self.window_hops)
+
+    def folds_and_model(self) -> list[Fold]:
+        return [*self.folds(), Fold.holding_out_nothing(self.usable)]

@@ -1,98 +1,114 @@
-"""Trains every switch on each bank that the preset offers, and keeps the bank that validates best."""
+"""Trains every switch on each bank that the job offers, and keeps the bank that validates best."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from brainswitch.core.detector.bank import Bank
-from brainswitch.core.detector.design import BankDesign, internal_rate_hz
-from brainswitch.core.detector.fitting import extract_features, fit_bank
+from brainswitch.core.detector.design import BankDesign
+from brainswitch.core.detector.fitting import extract_features, fit_bank, standardise
 from brainswitch.core.detector.readout import Classifier, Readout
-from brainswitch.core.detector.references import Layout, with_reference
+from brainswitch.core.learning.aim import Aim
+from brainswitch.core.learning.epochs import Epochs
 from brainswitch.core.learning.figures import label_figures
-from brainswitch.core.learning.presets import LAGS
-from brainswitch.core.learning.thresholds import Trigger
+from brainswitch.core.learning.job import Goal, TrainingJob
+from brainswitch.core.learning.mixtures import contrast_for, learn_mixtures
+from brainswitch.core.learning.peak import AimChoice, choose_aim
 from brainswitch.core.learning.timeline import Timeline
-from brainswitch.core.learning.validation import Learnt, Recipe, learn
+from brainswitch.core.learning.validation import Learnt, Lesson, learn
 from brainswitch.core.model import Model, Switch
 from brainswitch.core.progress import Progress, within
-from brainswitch.core.recording import Recording
 
-TOLERANCE_S, LOCKOUT_S, LEAST_LOCKOUT_S = 1.5, 5.0, 0.5
-
-
-@dataclass(frozen=True)
-class CalibrationJob:
-    """None leaves a choice to the preset, or to the data."""
-
-    recordings: Sequence[Recording]
-    labels: Sequence[str]
-    channel_names: Sequence[str]
-    recipe: Recipe
-    mains_hz: float
-    reference: str | None
-    wavelet: str | None
-    layout: Layout
-    tolerance_s: float | None
-    lockout_s: float | None
-
-    def designs(self) -> list[BankDesign]:
-        offered = self.recipe.preset.designs(internal_rate_hz(self.recordings[0].rate), len(self.channel_names))
-        if self.reference:
-            offered = [with_reference(offered[0], self.reference, self.channel_names, self.layout)]
-        return [replace(each, mains_hz=self.mains_hz, wavelet=self.wavelet or each.wavelet) for each in offered]
-
-    def trigger(self, timeline: Timeline) -> Trigger:
-        lockout_s = self.lockout_s
-        if lockout_s is None:
-            # A low quantile, so that one bounce of the pedal does not set the lockout.
-            close_s = float(np.quantile(np.diff(timeline.events_s), 0.1))
-            lockout_s = LOCKOUT_S if close_s >= LOCKOUT_S else max(round(0.8 * close_s, 1), LEAST_LOCKOUT_S)
-        return Trigger(timeline.hop_s, float(lockout_s), float(self.tolerance_s or TOLERANCE_S))
+FoldWavelets = Sequence[Sequence[str]]  # for each goal, the wavelet that each fold ranks first
 
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
     bank: Bank
-    timelines: list[Timeline]  # these two have an entry for each label
+    timelines: list[Timeline]  # these three have an entry for each goal
+    choices: list[AimChoice]
     learnt: list[Learnt]
 
 
-def train(task: CalibrationJob, progress: Progress) -> Model:
-    """The model's notes hold only each label's figures."""
-    designs = task.designs()
-    trials = [
-        _try_bank(task, design, within(progress, number / len(designs), (number + 1) / len(designs)))
-        for number, design in enumerate(designs)
-    ]
-    best = max(trials, key=lambda trial: sum(learnt.merits[-1] for learnt in trial.learnt))
+def train(job: TrainingJob, progress: Progress, fold_wavelets: FoldWavelets | None = None) -> Model:
+    """The model's notes hold only each label's figures.
+
+    The model has the first design's wavelet. A design with another serves only the folds that ranked it first.
+    """
+    trials: list[_Trial] = []
+    for number, design in enumerate(job.designs):
+        part = within(progress, number / len(job.designs), (number + 1) / len(job.designs))
+        trials.append(_try_bank(job, design, trials[0] if trials else None, part))
+
+    def having(wavelet: str) -> list[_Trial]:
+        return [trial for trial in trials if trial.bank.design.wavelet == wavelet]
+
+    wavelet = job.designs[0].wavelet
+    best = max(having(wavelet), key=lambda trial: sum(learnt.correlations[-1] for learnt in trial.learnt))
     switches, figures = [], {}
-    for output, (label, timeline, learnt) in enumerate(zip(task.labels, best.timelines, best.learnt, strict=True)):
-        trigger = task.trigger(timeline)
-        switches.append(Switch(label, learnt.threshold, trigger.lockout_s, trigger.tolerance_s))
-        figures[label] = label_figures([trial.learnt[output] for trial in trials], learnt, timeline, trigger)
-    return Model(best.bank, _readout(best.learnt), tuple(switches), {"labels": figures})
+    for output, (goal, timeline, learnt) in enumerate(zip(job.goals, best.timelines, best.learnt, strict=True)):
+        detections_s = []
+        for fold in range(len(learnt.detections_s)):  # each on the bank that the other folds favour
+            rivals = [each.learnt[output] for each in having(fold_wavelets[output][fold] if fold_wavelets else wavelet)]
+            favourite = max(rivals, key=lambda rival: rival.correlations[fold])
+            detections_s += best.choices[output].dissenting_s.get(fold, favourite.detections_s[fold])
+        trigger = goal.trigger(timeline)
+        switches.append(Switch(goal.label, learnt.threshold, trigger.lockout_s, trigger.tolerance_s))
+        figures[goal.label] = label_figures(detections_s, learnt, timeline, trigger)
+    return Model(*_assemble(job, best), tuple(switches), {"labels": figures})
 
 
-def _try_bank(task: CalibrationJob, design: BankDesign, progress: Progress) -> _Trial:
+def _try_bank(job: TrainingJob, design: BankDesign, first: _Trial | None, progress: Progress) -> _Trial:
+    """Later banks keep the aims that the `first` chose, so that all are compared on the same targets."""
     progress("Extracting features", 0)
-    bank = fit_bank(design, task.recordings, task.channel_names)
-    timelines = [Timeline.lay_out(task.recordings, label, bank, LAGS) for label in task.labels]
-    views = task.recipe.preset.views(extract_features(bank, *task.recordings), timelines[0])
-    marks = np.linspace(0.25, 1, len(timelines) + 1)
-    learnt = [
-        learn(
-            views, timeline, task.trigger(timeline), task.recipe, partial(within(progress, *span), "Cross-validating")
-        )
-        for timeline, *span in zip(timelines, marks, marks[1:], strict=False)
-    ]
-    return _Trial(bank, timelines, learnt)
+    bank = fit_bank(design, job.recordings, job.channel_names)
+    timelines = [job.timeline(goal, bank) for goal in job.goals]
+    views = job.recipe.preset.views(extract_features(bank, *job.recordings), timelines[0])
+    marks, choices, learnt = np.linspace(0.15, 1, len(timelines) + 1), [], []
+    for output, (goal, timeline) in enumerate(zip(job.goals, timelines, strict=True)):
+        part = within(progress, *marks[output : output + 2])
+        part("Cross-validating", 0)
+        aims = [first.choices[output].aim] if first else job.aims(goal)
+        lessons = _lessons(job, goal, bank, timeline, views, aims)
+        choices.append(first.choices[output] if first else choose_aim(lessons, job.recipe.preset))
+        lesson = lessons[aims.index(choices[-1].aim)]
+        learnt.append(learn(lesson, job.recipe, partial(within(part, 0.4, 1), "Cross-validating")))
+    return _Trial(bank, timelines, choices, learnt)
 
 
-def _readout(learnt: Sequence[Learnt]) -> Readout:
-    lag, band, channel = zip(*(each for switch in learnt for each in switch.filters), strict=True)
+def _lessons(
+    job: TrainingJob, goal: Goal, bank: Bank, timeline: Timeline, views: Sequence[Epochs], aims: Sequence[Aim]
+) -> list[Lesson]:
+    """One for each aim."""
+    lesson, views_of = partial(Lesson, timeline, goal.trigger(timeline)), job.recipe.preset.mixture_views
+    # A mixture draws on every electrode, which would defeat a method that is there to select some.
+    if not views_of or len(bank.channel_names) < 2 or job.recipe.method.selects_electrodes:
+        no_views: list[list[Epochs]] = [[] for _ in timeline.folds_and_model()]
+        return [lesson(aim, views, no_views, np.zeros(bank.mixtures_q30.shape)) for aim in aims]
+
+    found = {}
+    for contrast, by_fold in learn_mixtures(bank, job.recordings, timeline, aims).items():
+        whitened = views_of(by_fold[-1].features, timeline)  # As for the electrodes, one whitening serves every fold.
+        fold_views = [[replace(view, features=each.features) for view in whitened] for each in by_fold]
+        found[contrast] = fold_views, by_fold[-1].weights
+    return [lesson(aim, views, *found[contrast_for(aim)]) for aim in aims]
+
+
+def _assemble(job: TrainingJob, trial: _Trial) -> tuple[Bank, Readout]:
+    """One bank and readout for all the switches. The bank gets only the mixtures that some filter uses."""
+    learnt, electrodes = trial.learnt, len(job.channel_names)
+    lag, band, _ = zip(*(each for switch in learnt for each in switch.filters), strict=True)
+    channel = [np.array([each.channel for each in switch.filters]) for switch in learnt]
+    on_mixtures = block_diag(*(each[:, electrodes:] for each in channel))
+    used, bank = on_mixtures.any(axis=0), trial.bank
+    if used.any():
+        mixtures = np.concatenate([each.mixtures for each in learnt], axis=1)
+        bank = standardise(bank.with_mixtures(mixtures[:, used]), job.recordings)
+    on_all = np.hstack([np.vstack([each[:, :electrodes] for each in channel]), on_mixtures[:, used]])
+
     own_factors = np.split(np.eye(len(lag)), np.cumsum([len(switch.filters) for switch in learnt])[:-1], axis=1)
     rules = [each.rule.after(own, np.zeros(own.shape[1])) for each, own in zip(learnt, own_factors, strict=True)]
     heads = [
@@ -100,4 +116,5 @@ def _readout(learnt: Sequence[Learnt]) -> Readout:
         for output, rule in enumerate(rules)
         if rule.unit_mix is not None
     ]
-    return Readout.quantise(channel, band, lag, [rule.linear for rule in rules], [rule.bias for rule in rules], heads)
+    mix, bias = [rule.linear for rule in rules], [rule.bias for rule in rules]
+    return bank, Readout.quantise(on_all, band, lag, mix, bias, heads)

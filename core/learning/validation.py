@@ -5,22 +5,24 @@ threshold are chosen afresh for each fold from the other folds. The model is one
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
 from brainswitch.core.learning import classifiers
+from brainswitch.core.learning.aim import Aim
 from brainswitch.core.learning.classifiers import REGRESSION, Rule
-from brainswitch.core.learning.epochs import Epochs, Filter, Fit
+from brainswitch.core.learning.epochs import Epochs, Filter, Fit, Learner
 from brainswitch.core.learning.methods import Method
 from brainswitch.core.learning.presets import Preset
 from brainswitch.core.learning.thresholds import Trigger
-from brainswitch.core.learning.timeline import Fold, Timeline
+from brainswitch.core.learning.timeline import Timeline
 from brainswitch.core.recording import Floats
 
 BLEND_RIDGE = 0.05  # times the target's variance; spreads weight over candidates that do about as well
+LEAST_MIXTURE_GAIN = 0.01  # in correlation; more candidates always gain a little by luck
 
 
 @dataclass(frozen=True)
@@ -37,56 +39,85 @@ class Recipe:
 
 
 @dataclass(frozen=True, eq=False)
+class Lesson:
+    """What one switch is taught on one bank. Each view is fitted separately."""
+
+    timeline: Timeline
+    trigger: Trigger
+    aim: Aim
+    electrode_views: Sequence[Epochs]
+    mixture_views: Sequence[Sequence[Epochs]]  # for each fold and then the model, since the labels chose the mixtures
+    mixtures: Floats  # the model's: magnitude bands x mixtures x channels
+
+
+@dataclass(frozen=True, eq=False)
 class Learnt:
-    filters: list[Filter]
+    filters: list[Filter]  # their channel weights are for the electrodes, and then for the mixtures
+    mixtures: Floats
     rule: Rule  # on the filters' scores
     threshold: float
-    merits: list[float]  # for each fold and then the model: out-of-fold correlation over its training hops
+    aim: Aim
+    correlations: list[float]  # for each fold and then the model: out of fold, over its training hops
+    tuned: list[float]  # likewise: the preset's measure at the threshold chosen
     detections_s: list[list[float]]  # for each fold, in its held-out block
     margins: Floats  # for each hop, held out: the score less its fold's threshold; -inf where unusable
 
 
-def learn(
-    views: Sequence[Epochs], timeline: Timeline, trigger: Trigger, recipe: Recipe, progress: Callable[[float], None]
-) -> Learnt:
-    preset, most = recipe.preset, recipe.factors or recipe.preset.most_factors
-    learners = [learner for view in views for learner in recipe.method.learners(view)]
-    targets, weights = preset.targets(timeline, trigger.tolerance_s)
-    folds = [*timeline.folds(), Fold(slice(0, 0), timeline.usable)]
+def learn(lesson: Lesson, recipe: Recipe, progress: Callable[[float], None]) -> Learnt:
+    timeline, trigger, preset = lesson.timeline, lesson.trigger, recipe.preset
+    most, folds = recipe.factors or preset.most_factors, timeline.folds_and_model()
+    targets, weights = preset.targets(lesson.aim, timeline)
+    on_electrodes = _learners(lesson.electrode_views, recipe)
 
-    replays = np.empty((len(folds), len(targets), len(learners) * most), np.float32)
-    out_of_fold = np.empty_like(replays[0])  # hops x candidates
-    for number, (fold, replay) in enumerate(zip(folds, replays, strict=True)):
+    replays = []  # for each fold, hops x candidates
+    for fold, mixture_views in zip(folds, lesson.mixture_views, strict=True):
+        learners = on_electrodes + _learners(mixture_views, recipe)
         fits = [learner(targets[:, None], weights * fold.training, most) for learner in learners]
-        replay[:] = np.hstack([fit.predict(count + 1) for fit in fits for count in range(most)])
-        out_of_fold[fold.held_out] = replay[fold.held_out]
-        progress((number + 1) / len(folds))
+        replays.append(np.hstack([fit.predict(n + 1) for fit in fits for n in range(most)], dtype=np.float32))
+        progress(len(replays) / len(folds))
+    out_of_fold = np.concatenate([replay[fold.held_out] for fold, replay in zip(folds, replays, strict=True)])
 
-    merits, detections_s, margins = [], [], np.empty(len(targets))
+    correlations, tuned, detections_s, margins = [], [], [], np.empty(len(targets))
+    visible = lesson.aim.visible(timeline)
     for fold, replay in zip(folds, replays, strict=True):
-        shares, merit = _choose(out_of_fold, targets, weights * fold.training, recipe, most)
+        shares, correlation = _choose(out_of_fold, targets, weights * fold.training, recipe, most, len(on_electrodes))
         rule = _rule(shares, out_of_fold, targets, weights * fold.training, recipe)
-        scores = np.where(timeline.usable, rule.score(replay), -np.inf)
-        threshold = trigger.tune(
-            np.where(fold.training, scores if preset.tune_on_replay else rule.score(out_of_fold), -np.inf),
-            timeline.events_s[fold.training[timeline.event_hops]],
-            preset.measure,
-            preset.smoothing,
-        )
-        held_out = range(len(targets))[fold.held_out]
-        detections_s.append([hop * timeline.hop_s for hop in trigger.fire(scores, threshold) if hop in held_out])
-        margins[fold.held_out] = scores[fold.held_out] - threshold
-        merits.append(merit)
+        seen = np.where(visible & fold.training, rule.score(out_of_fold), -np.inf)
+        threshold, measured = trigger.tune(seen, timeline.events_in(fold.training), preset.measure)
+        scores, held_out = rule.score(replay), range(len(targets))[fold.held_out]
+        fired = trigger.fire(np.where(visible, scores, -np.inf), threshold)
+        detections_s.append([hop * timeline.hop_s for hop in fired if hop in held_out])
+        margins[fold.held_out] = np.where(timeline.usable, scores - threshold, -np.inf)[fold.held_out]
+        correlations.append(correlation)
+        tuned.append(measured)
 
     # Both loops ended on the model itself.
-    return Learnt(*_on_factor_scores(rule, fits), threshold, merits, detections_s[:-1], margins)
+    filters, rule = _on_factor_scores(rule, _side_by_side(fits[: len(on_electrodes)], fits[len(on_electrodes) :]))
+    return Learnt(
+        filters, lesson.mixtures, rule, threshold, lesson.aim, correlations, tuned, detections_s[:-1], margins
+    )
 
 
-def _choose(predictions: Floats, targets: Floats, weights: Floats, recipe: Recipe, most: int) -> tuple[Floats, float]:
-    """Each candidate's share, learners x factor counts and summing to 1; and that mixture's correlation."""
+def _learners(views: Sequence[Epochs], recipe: Recipe) -> list[Learner]:
+    return [learner for view in views for learner in recipe.method.learners(view)]
+
+
+def _choose(
+    predictions: Floats, targets: Floats, weights: Floats, recipe: Recipe, most: int, electrode_learners: int
+) -> tuple[Floats, float]:
+    """Each candidate's share, as learners x factor counts; and the correlation that those give."""
     covariance = np.cov(predictions, targets, rowvar=False, aweights=weights, ddof=0)
     covariance /= covariance[-1, -1]
-    among, with_target = covariance[:-1, :-1], covariance[:-1, -1]
+    among, with_target, plain = covariance[:-1, :-1], covariance[:-1, -1], electrode_learners * most
+    shares, correlation = _shares(among, with_target, recipe, most)
+    plain_shares, plain_correlation = _shares(among[:plain, :plain], with_target[:plain], recipe, most)
+    if correlation < plain_correlation + LEAST_MIXTURE_GAIN:
+        shares, correlation = np.pad(plain_shares, (0, len(among) - plain)), plain_correlation
+    return shares.reshape(-1, most), correlation
+
+
+def _shares(among: Floats, with_target: Floats, recipe: Recipe, most: int) -> tuple[Floats, float]:
+    """From the candidates' covariances: shares that sum to 1, and their correlation with the target."""
     shares = np.zeros(len(among))
     if recipe.blend and with_target.max() > 1e-9:
         root = np.linalg.cholesky(among + BLEND_RIDGE * np.eye(len(among)))
@@ -95,7 +126,7 @@ def _choose(predictions: Floats, targets: Floats, weights: Floats, recipe: Recip
         allowed = slice(most - 1, None, most) if recipe.factors else slice(None)
         shares[allowed][np.argmax((with_target / np.sqrt(among.diagonal() + 1e-12))[allowed])] = 1
     shares /= shares.sum()
-    return shares.reshape(-1, most), float(shares @ with_target / np.sqrt(shares @ among @ shares + 1e-12))
+    return shares, float(shares @ with_target / np.sqrt(shares @ among @ shares + 1e-12))
 
 
 def _rule(shares: Floats, out_of_fold: Floats, targets: Floats, weights: Floats, recipe: Recipe) -> Rule:
@@ -110,6 +141,16 @@ def _rule(shares: Floats, out_of_fold: Floats, targets: Floats, weights: Floats,
         inputs = np.kron(np.eye(len(shares))[:, [learner]], steps[:, : last + 1])
     rule = classifiers.train(recipe.classifier, out_of_fold @ inputs, targets, weights)
     return rule.after(inputs, np.zeros(inputs.shape[1]))
+
+
+def _side_by_side(on_electrodes: list[Fit], on_mixtures: list[Fit]) -> list[Fit]:
+    """The same fits, with channel weights for a row of features as the core has it: electrodes, then mixtures."""
+    electrodes, mixtures = (len(fits[0].filters[0].channel) if fits else 0 for fits in (on_electrodes, on_mixtures))
+    return [
+        replace(fit, filters=[each._replace(channel=np.pad(each.channel, padding)) for each in fit.filters])
+        for fits, padding in ((on_electrodes, (0, mixtures)), (on_mixtures, (electrodes, 0)))
+        for fit in fits
+    ]
 
 
 def _on_factor_scores(rule: Rule, fits: Sequence[Fit]) -> tuple[list[Filter], Rule]:

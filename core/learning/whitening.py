@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from brainswitch.core.learning.epochs import Epochs
 from brainswitch.core.recording import Floats
 
-LAG_SMOOTHNESS_S = 0.12
+LAG_SMOOTHNESS_S = 0.1
 LAG_DECAY_S = 0.8  # older lags need more evidence to earn the same weight
 BAND_SMOOTHNESS = 1.0  # in bands
-LAG_SHRINKAGE, BAND_SHRINKAGE, CHANNEL_SHRINKAGE = 0.3, 0.1, 0.1  # 1 would leave a mode as it is
+LAG_SHRINKAGE, BAND_SHRINKAGE, CHANNEL_SHRINKAGE = 0.15, 0.1, 0.05  # 1 would leave a mode as it is
 MOST_WINDOWS = 1000  # enough for covariances of this size, however long the recording
 
 

@@ -9,21 +9,21 @@ from scipy.linalg import block_diag
 from brainswitch.core._native import lib
 from brainswitch.core.detector.bank import Bank
 from brainswitch.core.detector.design import internal_rate_hz
-from brainswitch.core.detector.fitting import extract_features, fit_bank
+from brainswitch.core.detector.fitting import extract_features, fit_bank, usable_hops
 from brainswitch.core.detector.readout import Readout
 from brainswitch.core.errors import InputError
+from brainswitch.core.evaluation import Fold, blocked_folds, correlation
 from brainswitch.core.learning import checks
 from brainswitch.core.learning.epochs import Epochs
 from brainswitch.core.learning.screening import screen
 from brainswitch.core.learning.threads import one_thread
-from brainswitch.core.learning.timeline import usable_hops
 from brainswitch.core.learning.whitening import whiten
 from brainswitch.core.model import Model
 from brainswitch.core.progress import Progress, silent
 from brainswitch.core.recording import Floats, Recording
 from brainswitch.core.trajectory import kalman
 from brainswitch.core.trajectory.learners import METHODS, Candidate, Job, Weights
-from brainswitch.core.trajectory.measures import Measures, correlation, made, measure
+from brainswitch.core.trajectory.measures import Measures, chance_warnings, made, measure
 from brainswitch.core.trajectory.model import TrajectoryModel
 from brainswitch.core.trajectory.presets import PRESETS, STEP_S, TrajectoryPreset
 from brainswitch.core.trajectory.targets import Targets
@@ -36,7 +36,9 @@ KEPT_R = 0.98  # of the best candidate's; among those that keep it, the smoothes
 class _Learnt:
     weights: Weights
     settings: dict[str, float]
-    measures: Measures
+    observed: Floats  # standardised; NaN where not to be used
+    held_out: list[Floats]  # for each fold, its block as predicted with the settings that the other folds favour
+    merits: list[float]  # for each fold and then the model: out-of-fold r over its training steps
     mean: float
     sd: float
 
@@ -77,20 +79,31 @@ def fit_trajectory(
             progress("Cross-validating", (number + (len(learnt) + 0.5) / len(targets.columns)) / len(designs))
             learnt.append(_learn(METHODS[method], job, name, recipe.folds, factors, _step_hops(bank) * bank.hop_s))
         trials.append((bank, learnt))
-    bank, learnt = max(trials, key=lambda trial: sum(each.measures.r for each in trial[1]))
+    bank, learnt = max(trials, key=lambda trial: sum(each.merits[-1] for each in trial[1]))
 
     by_name = dict(zip(targets.columns, learnt, strict=True))
-    at_chance = [name for name, each in by_name.items() if each.measures.r <= each.measures.chance_r]
+    rivals = zip(*(learnt for _, learnt in trials), strict=True)
+    measures = {
+        name: _held_out_measures(each, _step_hops(bank) * bank.hop_s)
+        for name, each in zip(by_name, rivals, strict=True)
+    }
     notes = {
         "preset": preset,
         "method": method,
         "reference": bank.design.reference,
-        "targets": {name: each.settings | {"cv": asdict(each.measures)} for name, each in by_name.items()},
-        "warnings": recording.warnings
-        + screening.warnings
-        + [f'"{name}" is predicted no better than chance. Check the times in the table.' for name in at_chance],
+        "targets": {name: each.settings | {"cv": asdict(measures[name])} for name, each in by_name.items()},
+        "warnings": recording.warnings + screening.warnings + chance_warnings(measures),
     }
     return replace(_assemble(bank, by_name), notes=notes)
+
+
+def _held_out_measures(on_each_bank: Sequence[_Learnt], step_s: float) -> Measures:
+    """Each block is predicted on the bank that the other blocks favour."""
+    folds = range(len(on_each_bank[0].held_out))
+    path = np.concatenate([max(on_each_bank, key=lambda each: each.merits[fold]).held_out[fold] for fold in folds])
+    measures = measure(path, on_each_bank[0].observed, step_s)
+    assert measures
+    return measures
 
 
 def _step_hops(bank: Bank) -> int:
@@ -132,21 +145,25 @@ def _learn(
         found = method(replace(job, weights=weights))
         return [each for each in found if not factors or each.settings.get("factors", factors) == factors]
 
-    final = candidates(job.weights)
-    held_out = np.zeros((len(final), len(observed)))
+    final, usable = candidates(job.weights), job.weights > 0
     gap = min(2 * len(job.epochs.bases[0]), len(known) // 10)  # a window, and as much again for the kernels
-    for block in np.array_split(known, folds):
-        weights = job.weights.copy()
-        weights[max(block[0] - gap, 0) : block[-1] + gap] = 0
-        held_out[:, block] = [each.path[block] for each in candidates(weights)]
+    blocks = blocked_folds(usable, known, folds, gap)
+    paths = np.hstack([[each.path[fold.held_out] for each in candidates(1.0 * fold.training)] for fold in blocks])
 
-    rs = np.array([correlation(path, observed) for path in held_out])
+    smooths, held_out, merits = "smoothing" in final[0].settings, [], []
+    for fold in [*blocks, Fold.holding_out_nothing(usable)]:
+        chosen, r = _choose(paths, np.where(fold.training, observed, np.nan), smooths)
+        held_out.append(paths[chosen, fold.held_out])
+        merits.append(r)
+    return _Learnt(final[chosen].weights(), final[chosen].settings, observed, held_out[:-1], merits, mean, sd)
+
+
+def _choose(paths: Floats, observed: Floats, smooths: bool) -> tuple[int, float]:
+    """Which candidate's out-of-fold path is best, and its r."""
+    rs = np.array([correlation(path, observed) for path in paths])
     good = np.flatnonzero(rs >= rs.max() - (1 - KEPT_R) * abs(rs.max()))
-    smooths = "smoothing" in final[0].settings
-    chosen = min(good, key=lambda index: made(held_out[index], observed) if smooths else -rs[index])
-    measures = measure(held_out[chosen], observed, step_s)
-    assert measures
-    return _Learnt(final[chosen].weights(), final[chosen].settings, measures, mean, sd)
+    chosen = min(good, key=lambda index: made(paths[index], observed) if smooths else -rs[index])
+    return int(chosen), float(rs[chosen])
 
 
 def _assemble(bank: Bank, learnt: dict[str, _Learnt]) -> TrajectoryModel:

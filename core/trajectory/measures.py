@@ -1,13 +1,14 @@
 """How well a predicted path follows the observed one. Steps with no observation are left out."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from brainswitch.core.evaluation import correlation, lucky_correlation
 from brainswitch.core.recording import Floats
 
 LONGEST_DELAY_S = 2.0
-CHANCE_SHIFTS = 40
 
 
 @dataclass(frozen=True)
@@ -29,23 +30,23 @@ def measure(predicted: Floats, observed: Floats, step_s: float) -> Measures | No
         return None
     error, spread = (predicted - observed)[seen], observed[seen] - observed[seen].mean()
     delays = range(min(round(LONGEST_DELAY_S / step_s), len(observed) - 2) + 1)
-    shifts = (np.linspace(0.1, 0.9, CHANCE_SHIFTS) * len(observed)).astype(int)
     return Measures(
         r=correlation(predicted, observed),
         rmse=float(np.sqrt((error @ error) / (spread @ spread))),
         mae=float(np.abs(error).sum() / np.abs(spread).sum()),
         made=made(predicted, observed),
         delay_s=step_s * max(delays, key=lambda n: correlation(predicted[n:], observed[: len(observed) - n])),
-        chance_r=float(np.quantile([abs(correlation(predicted, np.roll(observed, n))) for n in shifts], 0.95)),
+        chance_r=lucky_correlation(predicted, observed),
     )
 
 
-def correlation(predicted: Floats, observed: Floats) -> float:
-    seen = np.isfinite(observed)
-    if not seen.any():
-        return 0.0
-    a, b = predicted[seen] - predicted[seen].mean(), observed[seen] - observed[seen].mean()
-    return float(a @ b / max(np.sqrt((a @ a) * (b @ b)), 1e-300))
+def chance_warnings(measures: Mapping[str, Measures | None]) -> list[str]:
+    return [
+        f'"{name}" is predicted no better than chance: r is {each.r:.2f}, and luck alone can reach '
+        f"{each.chance_r:.2f}. Check the electrodes, and the times in the table."
+        for name, each in measures.items()
+        if each and each.r <= each.chance_r
+    ]
 
 
 def made(predicted: Floats, observed: Floats) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from brainswitch.core.errors import InputError, suggest
 from brainswitch.core.recording import Floats, Recording
-from brainswitch.core.trajectory.measures import Measures, measure
+from brainswitch.core.trajectory.measures import Measures, chance_warnings, measure
 from brainswitch.core.trajectory.model import TrajectoryDecoder, TrajectoryModel
 from brainswitch.core.trajectory.targets import Targets
 
@@ -24,6 +24,10 @@ class TrajectoryReplay:
     times_s: Floats = field(repr=False)
     targets: dict[str, Path]
     score_sha256: str
+
+    @property
+    def warnings(self) -> list[str]:
+        return chance_warnings({name: path.measures for name, path in self.targets.items()})
 
 
 def replay_trajectory(model: TrajectoryModel, recording: Recording, targets: Targets | None = None) -> TrajectoryReplay:

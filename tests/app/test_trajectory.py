@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import brainswitch as bs
+from brainswitch.core.evaluation import correlation
 from brainswitch.core.trajectory.fitting import fit_trajectory
-from brainswitch.core.trajectory.measures import correlation
 from brainswitch.drivers.files.tables.targets import read_targets
 from brainswitch.hil.amplifiers.intan import IntanEmulator
 from brainswitch.hil.subjects.reaching import ReachingMonkey

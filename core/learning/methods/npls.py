@@ -16,7 +16,7 @@ Finder = Callable[[Floats], Filter]  # the weighted residual, rows x outputs -> 
 
 def fit_npls(epochs: Epochs, targets: Floats, weights: Floats, factors: int, find: Finder | None = None) -> Fit:
     """Fit hops x outputs `targets`. Epoch t counts `weights[t]` times, so 0 holds it out."""
-    fit = solve(epochs, targets, weights, factors, find)
+    fit = solve(epochs.converted(), targets, weights, factors, find)
     return replace(fit, filters=[epochs.weights(each) for each in fit.filters])
 
 

@@ -13,7 +13,7 @@ from brainswitch.core.learning.timeline import Timeline
 from brainswitch.core.recording import Event
 from brainswitch.core.scoring import score_detections
 from brainswitch.drivers.files import read
-from tests.core.learning.planted import RATE_HZ, plant, record
+from tests.core.learning.planted import plant, record
 
 SIGNAL, EVENTS = plant()
 TRAINING = record(SIGNAL, EVENTS)
@@ -83,14 +83,6 @@ def test_events_at_random_times_score_as_chance_and_say_so():
         models.append(calibrate(record(plant(seed, burst_uv=0)[0], events), "press", channels=["A"]))
     assert all(map(warns_of_chance, models))
     assert np.mean([each.notes["cv_f1"] - each.notes["chance_f1"] for each in models]) < 0.05
-
-
-def test_an_artefact_a_second_after_the_event_is_not_learnt():
-    signal, events = plant(burst_uv=0)
-    for event in events:
-        start = round((event.onset_s + 1) * RATE_HZ)
-        signal[start : start + RATE_HZ] *= 20
-    assert warns_of_chance(calibrate(record(signal, events), "press", channels=["A"]))
 
 
 def test_each_label_gets_its_own_switch_from_several_recordings():

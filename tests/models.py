@@ -3,7 +3,7 @@
 import numpy as np
 
 from brainswitch.core.detector.design import BankDesign
-from brainswitch.core.detector.fitting import fit_bank
+from brainswitch.core.detector.fitting import fit_bank, standardise
 from brainswitch.core.detector.readout import Classifier, Readout
 from brainswitch.core.model import Model, Switch
 from brainswitch.core.recording import Recording
@@ -24,13 +24,25 @@ def brain_like(seconds, rate_hz, channels, seed=0):
 
 
 def random_model(
-    signal, rate_hz, design=SMALL, factors=3, lags=10, labels=("press",), threshold=1.0, lockout_s=1.0, heads=False
+    signal,
+    rate_hz,
+    design=SMALL,
+    factors=3,
+    lags=10,
+    labels=("press",),
+    threshold=1.0,
+    lockout_s=1.0,
+    heads=False,
+    mixtures=0,
 ):
     """Scores on `signal` have a standard deviation of the order of 1."""
     rng = np.random.default_rng(1)
     recording = Recording.from_array(signal, rate_hz)
     bank = fit_bank(design, [recording], recording.channel_names)
-    shapes = (factors, signal.shape[1]), (factors, bank.bands), (factors, lags), (len(labels), factors)
+    if mixtures:
+        spatial = rng.standard_normal((len(design.bands_hz), mixtures, signal.shape[1]))
+        bank = standardise(bank.with_mixtures(spatial), [recording])
+    shapes = (factors, signal.shape[1] + mixtures), (factors, bank.bands), (factors, lags), (len(labels), factors)
     weights = [rng.standard_normal(shape) / np.sqrt(shape[1]) for shape in shapes]
     switches = tuple(Switch(label, threshold, lockout_s, tolerance_s=1.5) for label in labels)
     classifiers = (

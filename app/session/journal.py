@@ -38,6 +38,7 @@ class Journal:
         self.furthest_event_sample = 0
         self.counts: Counter[str] = Counter()  # of events, by label
         self.faults: list[FaultRecord] = []
+        self.gaps_s: list[tuple[float, float]] = []  # each filled block's start and stop
         self.news = News()
         self._newest = np.zeros((1, len(stream.channel_names)), np.float32)
         self._dropping = False
@@ -60,6 +61,7 @@ class Journal:
         self.samples += len(block.counts)
         if block.filled:
             self.lost_samples += len(block.counts)
+            self.gaps_s.append((block.start / self.rate_hz, self.samples / self.rate_hz))
         self.news.blocks.append(block)
         return block
 

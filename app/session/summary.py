@@ -95,6 +95,7 @@ def _outcomes(session: Session) -> list[Outcome]:
             [sample / rate_hz for sample in decoding.detection_samples[switch.label]],
             [sample / rate_hz for sample in session.inputs.press_samples[press]],
             session.signal_s,
+            session.journal.gaps_s,
         )
         for switch, press in zip(session.switches, followed_presses(session.plan.detector_labels), strict=True)
     ]

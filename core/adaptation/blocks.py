@@ -11,6 +11,7 @@ from brainswitch.core.learning.timeline import Timeline
 from brainswitch.core.model import Model
 from brainswitch.core.recording import Floats, Recording
 from brainswitch.core.replay import replay
+from brainswitch.core.scoring import Scores, pool_scores
 
 Rejections = dict[int, str]  # by output: why what was learnt for it is not used
 
@@ -62,7 +63,18 @@ def readjust(model: Model, recordings: Sequence[Recording], labels: Sequence[str
     return with_caveat(replace(model, switches=tuple(switches))), rejections
 
 
-def with_caveat(model: Model) -> Model:
+def score_on(model: Model, recordings: Sequence[Recording], labels: Sequence[str]) -> Scores | None:
+    """Pooled over those recordings that have the events and the model's channels."""
+    scored = [
+        each
+        for each in recordings
+        if set(labels) <= set(each.labels) and set(model.channel_names) <= set(each.channel_names)
+    ]
+    scores = [outcome.scores for each in scored for outcome in replay(model, each, labels).outcomes if outcome.scores]
+    return pool_scores(scores, sum(each.duration_s for each in scored)) if scores else None
+
+
+def with_caveat(model: Model, *further: str) -> Model:
     caveat = "This model was adapted after calibration. Its cross-validated figures describe the original."
-    warnings = dict.fromkeys([*model.notes.get("warnings", []), caveat])
+    warnings = dict.fromkeys([*model.notes.get("warnings", []), caveat, *further])
     return replace(model, notes=model.notes | {"warnings": list(warnings)})

@@ -11,6 +11,7 @@ from brainswitch.core.learning.validation import Learnt, Lesson, Recipe, learn
 FACTORS = 2
 ELECTRODE_VIEWS, MIXTURE_VIEWS = 2, 1  # the first ones, which between them span all the bands
 LEAST_F1_GAIN = 0.02  # what a narrow bump must gain over the wide one
+AMPLE_F1 = 0.9  # once a peak reaches this, no later one is taken
 COST_OF_A_SECOND = 0.04  # what a later peak must gain, in correlation or in F1, to be worth the wait
 
 
@@ -36,6 +37,7 @@ def _favourite(trials: Sequence[Learnt], fold: int) -> Learnt:
     """Correlation is much steadier than F1 on tens of events, but can only compare bumps of the same width."""
     wide, *narrow = trials
     best = max(narrow, key=lambda each: each.correlations[fold] - COST_OF_A_SECOND * each.aim.peak_s)
+    best = next(each for each in narrow if each is best or each.tuned[fold] >= AMPLE_F1)
     cost = LEAST_F1_GAIN + COST_OF_A_SECOND * (best.aim.peak_s - wide.aim.peak_s)
     return best if best.tuned[fold] - cost > wide.tuned[fold] else wide
 

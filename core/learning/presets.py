@@ -84,7 +84,7 @@ def _thesis_targets(aim: Aim, timeline: Timeline) -> tuple[Floats, Floats]:
     # Rounded down, so that an epoch ends before the reward that follows its event.
     peaks = np.floor((timeline.events_s + aim.peak_s) / timeline.hop_s).astype(np.intp).clip(0)
     targets[peaks] = 1
-    others = np.random.default_rng(0).permutation(np.flatnonzero(timeline.usable & (targets == 0)))
+    others = np.random.default_rng(0).permutation(np.flatnonzero(aim.visible(timeline) & (targets == 0)))
     weights[others[:THESIS_OTHER_EPOCHS]] = 1
     weights[peaks] = THESIS_EVENT_EPOCHS / len(timeline.events_s)
     return targets, weights

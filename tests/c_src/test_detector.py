@@ -17,7 +17,13 @@ def programs(tmp_path_factory):
     )
     for rate_hz, channels, design in (1000, 14, coarse_thesis), (125, 1, SMALL), (3000, 17, laplacian):
         model = random_model(
-            brain_like(6, rate_hz, channels), rate_hz, design, factors=9, labels=("a", "b"), heads=channels == 1
+            brain_like(6, rate_hz, channels),
+            rate_hz,
+            design,
+            factors=9,
+            labels=("a", "b"),
+            heads=channels == 1,
+            mixtures=3 * (channels == 14),
         )
         model.program().tofile(folder / f"{rate_hz}.program")
     return sorted(folder.iterdir())

@@ -72,10 +72,13 @@ KERNEL_FN vec mix_channels(const int32_t *coefficient, const int32_t *weight_q30
 }
 
 /* Spatial filters. They act on the complex coefficients, because a source that electrodes share can no longer be
- * cancelled once magnitudes are taken. A signed band needs none: its channel weights do the same. */
+ * cancelled once magnitudes are taken. A signed band needs none, since its channel weights do the same; its places
+ * are zeroed, because filter_bank leaves its spare lanes there. */
 KERNEL_FN void add_mixtures(const bs_detector *d, const bs_model *m)
 {
     const int32_t channels = m->h.channels, *weight_q30 = m->mixture_q30;
+    for (int32_t band = 0; band < m->h.signed_bands; band++)
+        for (int32_t n = 0; n < m->h.mixtures; n++) d->level[band * m->level_stride + channels + n] = 0;
     for (int32_t band = m->h.signed_bands; band < m->h.bands; band++) {
         const int32_t *re = d->coefficient + 2 * band * m->stride, *im = re + m->stride;
         int32_t *level = d->level + band * m->level_stride + channels;

@@ -30,13 +30,15 @@ def features(signal, bank):
     def filtered(kernel):
         return fftconvolve(signal, kernel[::-1, None], axes=0)[bank.hop - 1 : len(signal) : bank.hop]
 
+    bands = [filtered(wavelet_kernel(design.wavelet, hz, inner_hz, design.cycles_at(hz))) for hz in design.bands_hz]
     levels = [
-        abs(filtered(wavelet_kernel(design.wavelet, hz, inner_hz, design.cycles_at(hz)))) for hz in design.bands_hz
+        abs(np.hstack([band, band @ mixtures.T])) for band, mixtures in zip(bands, bank.mixtures_q30, strict=True)
     ]
     levels = [np.log(level + 1e-12) for level in levels] if design.log else levels
-    levels = np.stack([filtered(filters.slow_kernel(design, inner_hz)).real] * design.slow_band + levels, axis=1)
+    slow = np.pad(filtered(filters.slow_kernel(design, inner_hz)).real, ((0, 0), (0, bank.mixtures)))
+    levels = np.stack([slow] * design.slow_band + levels, axis=1)
     settled = levels[bank.settle_hops :]
-    return np.clip((levels - settled.mean(axis=0)) / settled.std(axis=0), -design.clip_sd, design.clip_sd)
+    return np.clip((levels - settled.mean(axis=0)) / (settled.std(axis=0) + 1e-30), -design.clip_sd, design.clip_sd)
 
 
 def scores(signal, bank, channel, band, lag, mix, bias):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from brainswitch.core.detector.bank import FEATURE_ONE
 from brainswitch.core.detector.design import BankDesign
 from brainswitch.core.detector.engine import available_kernels
-from brainswitch.core.detector.fitting import extract_features, fit_bank
+from brainswitch.core.detector.fitting import extract_features, fit_bank, standardise
 from brainswitch.core.detector.readout import SCORE_ONE, Classifier, Readout
 from brainswitch.core.detector.stream import Detector
 from brainswitch.core.model import Model
@@ -27,6 +27,8 @@ SET_UPS = {
     "local reference": (500, 5, replace(SMALL, reference="mixed", neighbours=((1,), (0, 2), (0, 1, 4), (4,), (3,)))),
     "fastest": (30_000, 3, SMALL),
     "widest": (250, 128, replace(SMALL, reference="average")),
+    "mixtures": (250, 21, replace(SMALL, slow_kernel_s=0.2, longest_wavelet_s=0.3)),
+    "mixtures that spill into a second row": (1000, 14, replace(SMALL, log=False, reference="average")),
 }
 
 
@@ -34,7 +36,9 @@ SET_UPS = {
 def signal_and_model(name):
     rate_hz, channels, design = SET_UPS[name]
     signal = brain_like(12, rate_hz, channels)
-    return signal, random_model(signal, rate_hz, design, factors=11, labels=("a", "b"))
+    return signal, random_model(
+        signal, rate_hz, design, factors=11, labels=("a", "b"), mixtures=5 * ("mixtures" in name)
+    )
 
 
 def score_stream(model, signal, kernel=None, cuts=()):
@@ -49,7 +53,7 @@ def score_stream(model, signal, kernel=None, cuts=()):
 def test_scores_follow_float64_within_two_percent_of_their_spread(name):
     signal, model = signal_and_model(name)
     bank, rng = model.bank, np.random.default_rng(2)
-    shapes = (8, signal.shape[1]), (8, bank.bands), (8, 51), (2, 8), (2,)
+    shapes = (8, bank.mean.shape[1]), (8, bank.bands), (8, 51), (2, 8), (2,)
     weights = [rng.standard_normal(shape) for shape in shapes]
 
     scores, _ = score_stream(Model(bank, Readout.quantise(*weights), ()), signal)
@@ -95,6 +99,18 @@ def test_a_classifier_follows_float64_within_a_thousandth_of_its_spread(radial):
     scores = run(np.zeros((2, 4)), [0, 0.25], [head])
     assert not scores[:, 0].any()
     assert np.sqrt(np.mean((scores[:, 1] - exact) ** 2)) < 0.001 * exact.std()
+
+
+def test_a_mixture_keeps_its_precision_after_cancelling_a_source_thirty_times_its_size():
+    quiet, shared = brain_like(12, 250, 2), brain_like(12, 250, 1, seed=1)
+    signal = quiet + 30 * (shared - shared.mean())
+    recording = Recording.from_array(signal, 250)
+    bank = fit_bank(SMALL, [recording], recording.channel_names)
+    bank = standardise(bank.with_mixtures(np.tile([1.0, -1.0], (5, 1, 1))), [recording])
+
+    error = extract_features(bank, recording) / FEATURE_ONE - reference.features(signal, bank)
+
+    assert np.sqrt(np.mean(error[bank.settle_hops :, 1:, 2] ** 2)) < 0.1
 
 
 def test_a_score_depends_on_no_later_sample():

@@ -131,6 +131,8 @@ def test_the_lockout_shortens_only_for_close_events(model):
         *(({"factors": number}, "factors") for number in (0, 2.5, 10**6)),
         *(({"tolerance_s": number}, "tolerance") for number in (0, np.nan, np.inf)),
         *(({"lockout_s": number}, "lockout") for number in (-1, np.nan, 1e9)),
+        *(({"latest_s": number}, "peak by") for number in (-1, np.nan, np.inf)),
+        ({"recordings": [TRAINING, record(SIGNAL, EVENTS)]}, "same signal"),
         ({"recordings": []}, "nothing"),
         ({"recordings": record(SIGNAL, [])}, "no events"),
         ({"recordings": record(SIGNAL, EVENTS[:3])}, "Too few"),

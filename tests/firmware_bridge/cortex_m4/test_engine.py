@@ -29,7 +29,9 @@ def assert_same_as_host(model, blocks):
 )
 def test_full_scale_input_scores_as_on_the_host(rate_hz, channels, design):
     signal = brain_like(10, rate_hz, channels)
-    model = random_model(signal, rate_hz, design, factors=11, labels=("left", "right"), threshold=0)
+    model = random_model(
+        signal, rate_hz, design, factors=11, labels=("left", "right"), threshold=0, mixtures=3 * (channels > 3)
+    )
     noise = np.random.default_rng(0).choice([-2e6, 2e6], (rate_hz, channels))
     square = np.sign(np.sin(2 * np.pi * 21 * np.arange(rate_hz) / rate_hz))[:, None] * noise[0]
     blocks = [signal[:0], signal[:7], signal[7:].astype(np.float32), noise, square, np.zeros_like(noise)]
@@ -42,7 +44,10 @@ def test_a_minute_of_a_real_recording_scores_as_on_the_host(shared_data, path, p
     recording = bs.read(shared_data / path)
     signal = recording.read(0, round(60 * recording.rate))
     design = PRESETS[preset].designs(recording.rate, signal.shape[1])[-1]
-    assert_same_as_host(random_model(signal, recording.rate, design, factors=8, lags=51, threshold=0), [signal])
+    assert_same_as_host(
+        random_model(signal, recording.rate, design, factors=8, lags=51, threshold=0, mixtures=3 * (preset == "auto")),
+        [signal],
+    )
 
 
 def test_a_block_with_nan_is_refused_and_not_taken():

@@ -5,7 +5,7 @@ INSTALL := pip install --quiet --disable-pip-version-check
 CORE_TESTS := tests/core tests/drivers/transports $(addprefix tests/app/,test_demo.py test_cli.py test_rig.py report console/test_guards.py)
 NATIVE := pyproject.toml setup.py $(shell find c_src -name '*.[ch]' -o -name '*.py')
 
-.PHONY: demo test installs lowest toolchains lint bench soak checkers clean
+.PHONY: demo test installs lowest toolchains lint bench data soak checkers clean
 
 demo: .venv/installed
 	$(BIN)/brainswitch demo
@@ -39,6 +39,10 @@ lint: .venv/dev-installed
 
 bench: toolchains .venv/dev-installed
 	$(BIN)/pytest tests/benchmarks --benchmark-columns=min,median,rounds
+
+# The cohort behind the README's figures, which `make bench` repeats. It downloads about 170 MB from PhysioNet.
+data: .venv/dev-installed
+	$(BIN)/python -m tests.cohort data/cohort
 
 # Eight simulated hours of closed loop, or as many as SOAK_HOURS says.
 soak: .venv/dev-installed

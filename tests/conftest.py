@@ -19,5 +19,14 @@ settings.load_profile("seeded")
 def shared_data():
     """The folder of public recordings, which are not ours to ship."""
     if not (SHARED / "data").is_dir():
-        pytest.skip("the public recordings are not in ../shared/data")
+        pytest.skip("the public recordings are not in ../shared/data; `make data` fetches the cohort, but not the rest")
     return SHARED / "data"
+
+
+@pytest.fixture(scope="session")
+def cohort():
+    """A folder for each of eleven people."""
+    for folder in Path(__file__).parents[1] / "data/cohort", SHARED / "data/cohort":
+        if (folder / "S023/imagine3.edf").is_file():  # the last that is built
+            return folder
+    pytest.skip("the cohort is missing; `make data` builds it")

@@ -17,7 +17,7 @@ from brainswitch.core.imagery.model import ImageryModel
 from brainswitch.core.imagery.paper import TwoStage, train_two_stage
 from brainswitch.core.imagery.scoring import TIMEOUT
 from brainswitch.core.imagery.sources import name_sources
-from brainswitch.core.imagery.windows import FrontEnd
+from brainswitch.core.imagery.windows import NARROW_BANDS_HZ, PUBLISHED_BANDS_HZ, FrontEnd
 from brainswitch.core.learning import checks
 from brainswitch.core.learning.screening import screen
 from brainswitch.core.learning.threads import one_thread
@@ -28,7 +28,7 @@ PRESETS = "auto", "paper", "csp"
 BEST_OF = 4  # candidates averaged: with tens of trials, the single best is largely luck
 REST_BIASES = np.arange(0, 4.01, 0.125)
 FALSE_COST = 0.5  # of all rest called control, against all trials missed;
-TOLERABLE_FALSE, INTOLERABLE_COST = 0.17, 3.0  # and what each bit more than this costs
+TOLERABLE_FALSE, INTOLERABLE_COST = 0.15, 3.0  # and what each bit more than this costs
 
 
 @one_thread()
@@ -53,7 +53,8 @@ def calibrate_imagery(
 
     progress("Checking the signal", 0)
     screening = screen(everything, channels or everything[0].channel_names)
-    front_end = FrontEnd.design(everything[0].rate, screening.mains_hz)
+    bands_hz = NARROW_BANDS_HZ if preset == "auto" else PUBLISHED_BANDS_HZ
+    front_end = FrontEnd.design(everything[0].rate, screening.mains_hz, bands_hz)
     progress("Filtering", 0.1)
     taught = [(each, None) for each in recordings] + [(each, teacher) for each in feedback]
     course = lay_out(taught, labels, front_end, screening.channel_names)
@@ -63,7 +64,8 @@ def calibrate_imagery(
     if preset == "paper":
         classifier, held_out, chosen = *_two_stage(course), ["the published two-stage decoder"]
     else:
-        classifier, held_out, chosen = _ensemble(course, linear.CANDIDATES if preset == "auto" else [linear.CSP_LDA])
+        classifier, held_out, best = _ensemble(course, linear.CANDIDATES if preset == "auto" else [linear.CSP_LDA])
+        chosen = [each.in_words(bands_hz) for each in best]
     scores = course.score(held_out)
     notes: dict[str, Any] = {
         "preset": preset,
@@ -71,7 +73,7 @@ def calibrate_imagery(
         "cv": asdict(scores),
         "warnings": [text for each in everything for text in each.warnings] + screening.warnings + scores.warnings,
         **name_sources(recordings, feedback),
-        **describe(classifier, course.examples, course.classes),
+        **describe(classifier, course.examples, course.classes, bands_hz),
     }
     return ImageryModel(labels, list(screening.channel_names), front_end, classifier, notes)
 
@@ -93,7 +95,7 @@ def _two_stage(course: Course) -> tuple[TwoStage, NDArray[np.intp]]:
     return train_two_stage(examples, np.ones(len(held_out), bool)), held_out
 
 
-def _ensemble(course: Course, recipes: Sequence[MemberDesign]) -> tuple[Ensemble, NDArray[np.intp], list[str]]:
+def _ensemble(course: Course, recipes: Sequence[MemberDesign]) -> tuple[Ensemble, NDArray[np.intp], list[MemberDesign]]:
     """The held-out decisions use, in each fold, the candidates and the bias that the other folds favour."""
     examples, everything = course.examples, np.ones(len(course.times_s), bool)
     beliefs = np.empty((len(recipes), len(everything), examples.classes + 1))
@@ -120,4 +122,4 @@ def _ensemble(course: Course, recipes: Sequence[MemberDesign]) -> tuple[Ensemble
         held_out[fold.held_out] = linear.decide(beliefs[best].mean(axis=0), bias)[fold.held_out]
     best, bias = choose(everything)
     members = [linear.train_member(recipes[index], examples, everything) for index in best]
-    return Ensemble(members, bias), held_out, [str(recipes[index]) for index in best]
+    return Ensemble(members, bias), held_out, [recipes[index] for index in best]

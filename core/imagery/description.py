@@ -10,13 +10,15 @@ from brainswitch.core.imagery.examples import Examples
 from brainswitch.core.imagery.linear import Ensemble
 from brainswitch.core.imagery.paper import TwoStage
 from brainswitch.core.imagery.spatial import patterns
-from brainswitch.core.imagery.windows import BANDS_HZ, BETA, MU, WIDE
+from brainswitch.core.imagery.windows import BETA, MU, WIDE, BandEdges
 from brainswitch.core.recording import Floats
 
 MOST_FEATURES = 8
 
 
-def describe(classifier: Ensemble | TwoStage, examples: Examples, classes: Sequence[str]) -> dict[str, Any]:
+def describe(
+    classifier: Ensemble | TwoStage, examples: Examples, classes: Sequence[str], filtered_hz: BandEdges
+) -> dict[str, Any]:
     """The personal bands; and for the features that matter most, band, scalp pattern and change from rest."""
     rest = examples.states == examples.classes
     if isinstance(classifier, TwoStage):
@@ -32,7 +34,7 @@ def describe(classifier: Ensemble | TwoStage, examples: Examples, classes: Seque
     else:
         bands_hz, best = personal_bands(examples.windows[rest, WIDE], examples.rate_hz), classifier.members[0]
         pairs = zip(best.bands, best.filters, strict=True)
-        used = [(list(BANDS_HZ.values())[band], band, column) for band, filters in pairs for column in filters.T]
+        used = [(filtered_hz[band], band, column) for band, filters in pairs for column in filters.T]
 
     def feature(edges_hz: tuple[float, float], band: int, column: Floats) -> dict[str, Any]:
         power_db = 10 * np.log10(examples.covariances[:, band] @ column @ column + 1e-30)

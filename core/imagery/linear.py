@@ -11,10 +11,10 @@ from scipy.special import log_softmax
 
 from brainswitch.core.imagery.examples import Examples
 from brainswitch.core.imagery.spatial import covariances, csp, whitener
-from brainswitch.core.imagery.windows import BANDS_HZ, BETA, BOTH, MU
+from brainswitch.core.imagery.windows import BETA, BOTH, MU, BandEdges
 from brainswitch.core.recording import Floats, Mask
 
-LDA_SHRINKAGE = 0.5  # windows overlap, so a rule that counts them as independent would shrink too little
+LDA_SHRINKAGE = 0.25  # windows overlap, so a rule that counts them as independent would shrink too little
 
 
 class MemberDesign(NamedTuple):
@@ -23,8 +23,8 @@ class MemberDesign(NamedTuple):
     shrinkage: float
     tangent: bool  # features are the covariance in the tangent space at the mean, or else its log diagonal
 
-    def __str__(self) -> str:
-        bands = " and ".join("{}-{} Hz".format(*list(BANDS_HZ.values())[band]) for band in self.bands)
+    def in_words(self, bands_hz: BandEdges) -> str:
+        bands = " and ".join("{}-{} Hz".format(*bands_hz[band]) for band in self.bands)
         filters = f"{self.pairs} pairs of {'regularised' if self.shrinkage else 'plain'} filters"
         return f"{'tangent space' if self.tangent else 'CSP'} + LDA on {bands}, {filters}"
 

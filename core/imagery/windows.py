@@ -1,6 +1,6 @@
 """Cuts a stream into the band-passed windows that decisions are made on, in calibration and live alike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,8 +11,11 @@ from brainswitch.core.recording import Floats
 
 WINDOW_S, STEP_S = 2.0, 0.125
 LEAST_RATE_HZ = 80  # after thinning; every band ends well under half of it
-BANDS_HZ = {"mu": (7, 13), "beta": (13, 30), "both": (8, 30), "wide": (5, 35)}
-MU, BETA, BOTH, WIDE = range(len(BANDS_HZ))
+
+BandEdges = Sequence[tuple[float, float]]  # in hertz, in this order:
+MU, BETA, BOTH, WIDE = range(4)
+PUBLISHED_BANDS_HZ = (7, 13), (13, 30), (8, 30), (5, 35)
+NARROW_BANDS_HZ = (9, 14), (16, 28), (9, 28), (5, 35)  # tell the hands apart better; see docs/imagery.md
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +27,9 @@ class FrontEnd:
     window_length: int  # in thinned samples
 
     @classmethod
-    def design(cls, rate_hz: float, mains_hz: float) -> Self:
+    def design(cls, rate_hz: float, mains_hz: float, bands_hz: BandEdges) -> Self:
         notch = [tf2sos(*iirnotch(mains_hz, 15, rate_hz))] if 0 < mains_hz < rate_hz / 2 else []
-        sections = [
-            np.vstack([butter(4, band, "bandpass", fs=rate_hz, output="sos"), *notch]) for band in BANDS_HZ.values()
-        ]
+        sections = [np.vstack([butter(4, band, "bandpass", fs=rate_hz, output="sos"), *notch]) for band in bands_hz]
         thinning = max(1, int(rate_hz // LEAST_RATE_HZ))
         return cls(rate_hz, np.array(sections), thinning, round(STEP_S * rate_hz), round(WINDOW_S * rate_hz / thinning))
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import butter, sosfilt
@@ -6,7 +8,13 @@ import brainswitch as bs
 from brainswitch.core.imagery.calibration import calibrate_imagery
 from brainswitch.core.imagery.model import ImageryDecoder, load_imagery_model
 from brainswitch.core.imagery.replay import replay_imagery
+from brainswitch.core.imagery.sources import learnt_from, read_originals
+from brainswitch.core.model_file import Storable
+from brainswitch.core.storage import write_file
+from brainswitch.drivers.files.export.edf import write_edf
+from brainswitch.hil.subjects.person import VirtualPerson
 from tests.app.rigs import cli
+from tests.frozen.test_v1 import V1
 
 RATE_HZ, CLASSES = 128, {"left": "L", "right": "R", "feet": "F"}
 
@@ -76,3 +84,35 @@ def test_real_imagery_is_decoded_on_a_run_left_out(shared_data, tmp_path):
     assert (replay["trials"], len(replay["times_s"])) == (15, len(replay["decisions"]))
     assert replay["p_value"] < 0.01
     assert replay["rest_false_fraction"] < 0.25
+
+
+def test_a_model_names_its_recordings_by_relative_path_and_knows_them_by_hash(tmp_path):
+    (tmp_path / "lab/runs").mkdir(parents=True)
+    write_edf(cued_run(1), tmp_path / "lab/runs/one.edf", 2)
+    calibrate_imagery([bs.read(tmp_path / "lab/runs/one.edf")], CLASSES, preset="csp").save(tmp_path / "lab/models/m")
+    moved = (tmp_path / "lab").rename(tmp_path / "elsewhere")
+
+    model = load_imagery_model(moved / "models/m")
+
+    assert b'["../runs/one.edf"]' in model.to_bytes() == (moved / "models/m").read_bytes()
+    assert tmp_path.name.encode() not in model.to_bytes()
+    (recording,) = read_originals(model.notes, bs.read)
+    assert learnt_from(model.notes, recording)
+    assert not learnt_from(model.notes, cued_run(2))
+    (moved / "runs/one.edf").unlink()
+    write_edf(cued_run(2), moved / "runs/one.edf", 2)
+    with pytest.raises(bs.InputError, match="not the recording that it was calibrated on"):
+        read_originals(model.notes, bs.read)
+
+
+def test_a_released_model_with_absolute_paths_and_no_hashes_still_trains(tmp_path):
+    released = load_imagery_model(V1 / "imagery-auto.model")
+    write_edf(VirtualPerson(rate_hz=128, seed=1).imagine(released.classes * 6), tmp_path / "cues.edf", 2)
+    old = replace(released, notes=released.notes | {"recordings": [str(tmp_path / "cues.edf")]})
+    write_file(tmp_path / "far/away/old.model", Storable.to_bytes(old), force=False)  # as the release wrote it
+
+    model = load_imagery_model(tmp_path / "far/away/old.model")
+    originals, feedback = read_originals(model.notes, bs.read), [bs.read(V1 / "person.edf")]
+    updated = calibrate_imagery(originals, model.labels.classes, preset="csp", feedback=feedback, teacher=model)
+
+    assert len(updated.notes["recordings_sha256"]) == len(updated.notes["feedback_sha256"]) == 1

@@ -14,7 +14,7 @@ from tests.core.learning.planted import RATE_HZ, plant, record
 
 
 def under_shared_noise(seed, seconds=150):
-    """A's burst drowns in a loud source of the same band, which A and B share and which their average does not cancel."""
+    """A's burst drowns in a loud source of the same band, which B picks up too, but more weakly."""
     signal, events = plant(seed, seconds)
     band = butter(2, (14, 28), "bandpass", fs=RATE_HZ, output="sos")
     source = sosfilt(band, np.random.default_rng(seed + 100).normal(0, 400, len(signal)))

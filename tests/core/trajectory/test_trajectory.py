@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.trajectory import presets
@@ -93,3 +94,16 @@ def test_the_measures_of_known_paths():
     assert late.delay_s == pytest.approx(0.7)
     assert (constant.r, constant.rmse, constant.mae, constant.made) == pytest.approx((0, 1, 1, 1), abs=1e-9)
     assert measure(path, np.full(2000, np.nan), 0.1) is None
+
+
+def test_the_figure_is_not_that_of_the_luckiest_setting_and_chance_is_called_out(models, reaches):
+    (recording, targets), (later, later_targets) = reaches
+    random = np.random.default_rng(0)
+    noises = {str(n): lfilter([1], [1, -0.9], random.normal(size=len(targets.times_s))) for n in range(4)}
+    notes = fit_trajectory(recording, Targets(targets.times_s, noises), method="npls", preset="paper").notes
+    assert np.mean([each["cv"]["r"] for each in notes["targets"].values()]) < 0.02
+    assert sum("no better than chance" in warning for warning in notes["warnings"]) == 4
+
+    unrelated = only_x(later_targets, noises["0"][: len(later_targets.times_s)])
+    assert "no better than chance" in replay_trajectory(models["npls"], later, unrelated).warnings[0]
+    assert not replay_trajectory(models["npls"], later, later_targets).warnings

@@ -13,7 +13,7 @@ from brainswitch.core.scoring import DECISIONS_PER_S, match
 
 LEVELS = 64
 SMOOTHING = 0.07  # of the range of the scores
-LEAST_FIRED = 0.5  # detections for each event, for OP to count
+MOST_IMBALANCE = 2  # between the numbers of detections and of events, where OP sets the threshold
 
 Measure = Literal["f1", "op"]
 
@@ -44,8 +44,9 @@ class Trigger:
         levels, hits, fired = self._sweep(scores, events_s)
         if measure == "f1":
             curve = 2 * hits / (fired + len(events_s))
-        else:  # One right detection already scores an OP of 0.5, so a threshold that seldom fires is ruled out.
-            curve = (hits / fired + hits / max(1, len(events_s))) / 2 * (fired >= LEAST_FIRED * len(events_s))
+        else:  # One right detection scores an OP of 0.5, and so does firing all the time. Both are ruled out.
+            sensible = (fired >= len(events_s) / MOST_IMBALANCE) & (fired <= len(events_s) * MOST_IMBALANCE)
+            curve = sensible * (hits / fired + hits / max(1, len(events_s))) / 2
         smooth = gaussian_filter1d(curve, SMOOTHING * LEVELS, mode="nearest")
         best = np.flatnonzero(smooth >= smooth.max() - 1e-9)
         return float(levels[best[len(best) // 2]]), float(smooth.max())

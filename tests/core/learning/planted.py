@@ -1,6 +1,7 @@
 """Noise with a known burst before each event."""
 
 import numpy as np
+from scipy.signal import butter, sosfilt
 
 from brainswitch.core.recording import Event, Recording
 
@@ -26,3 +27,11 @@ def plant(seed=0, seconds=100, labels=("press",), every_s=7.0, burst_uv=30):
 
 def record(signal, events, rate_hz=RATE_HZ, names=NAMES):
     return Recording.from_array(signal, rate_hz, names, events)
+
+
+def under_shared_noise(seed, seconds=150):
+    """A's burst drowns in a loud source of the same band, which B picks up too, but more weakly."""
+    signal, events = plant(seed, seconds)
+    band = butter(2, (14, 28), "bandpass", fs=RATE_HZ, output="sos")
+    source = sosfilt(band, np.random.default_rng(seed + 100).normal(0, 400, len(signal)))
+    return record(signal + np.outer(source, [1, 0.6, 0]), events)

@@ -159,3 +159,17 @@ def test_mean_f1_on_unseen_real_recordings_is_at_least_0_65(shared_data):
         print(files.format("test"), scores)
         f1s.append(scores.f1)
     assert np.mean(f1s) >= 0.65
+
+
+def test_the_thesis_preset_reaches_an_f1_of_0_4_on_the_unseen_ecog(shared_data):
+    train, test = (read(shared_data / f"ecog-reach/{part}.edf") for part in ("train", "test"))
+    assert replay(calibrate(train, "reach", preset="thesis", tolerance_s=1, lockout_s=5), test).f1 >= 0.4
+
+
+def test_neither_one_sure_detection_nor_constant_firing_wins_the_threshold_by_op():
+    """Half of the events stand out, among as many false peaks; one event stands far above them all."""
+    scores, events = np.zeros(10_000), np.arange(200, 10_000, 500)
+    scores[events[::2]], scores[events[::2] + 250], scores[events[0]] = 1, 1, 2
+    trigger = Trigger(0.04, 2, 1)
+    threshold, _ = trigger.tune(scores, 0.04 * events, "op")
+    assert len(trigger.fire(scores, threshold)) == 20

@@ -4,21 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.signal import butter, sosfilt
 
 import brainswitch as bs
 from brainswitch.core.influence import influence, leverages
 from brainswitch.core.learning.aim import default_latest_s, possible_aims
 from brainswitch.core.learning.presets import PRESETS
-from tests.core.learning.planted import RATE_HZ, plant, record
-
-
-def under_shared_noise(seed, seconds=150):
-    """A's burst drowns in a loud source of the same band, which B picks up too, but more weakly."""
-    signal, events = plant(seed, seconds)
-    band = butter(2, (14, 28), "bandpass", fs=RATE_HZ, output="sos")
-    source = sosfilt(band, np.random.default_rng(seed + 100).normal(0, 400, len(signal)))
-    return record(signal + np.outer(source, [1, 0.6, 0]), events)
+from tests.core.learning.planted import RATE_HZ, plant, record, under_shared_noise
 
 
 def f1(model, recording):

@@ -1,5 +1,7 @@
 """Calibration's options, each judged by the C core's replay of data that it did not see."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,9 @@ from brainswitch.core.detector.design import BankDesign
 from brainswitch.core.detector.references import with_reference
 from brainswitch.core.detector.wavelets import SPECTRA, wavelet_kernel
 from brainswitch.core.influence import influence, leverages
+from brainswitch.core.learning import calibration, training
+from brainswitch.core.learning.timeline import FOLDS
+from brainswitch.core.learning.wavelet_ranking import WaveletRanking
 from tests.core.learning.planted import RATE_HZ, plant, record
 
 TRAIN, TEST = record(*plant(0, 130)), record(*plant(1, 130))
@@ -72,6 +77,22 @@ def test_a_wavelet_is_analytic_and_tuned_to_its_band(name):
 )
 def test_neighbours_follow_the_strip_the_grid_or_the_scalp(name, wired, columns, neighbours):
     assert with_reference(BankDesign((10,)), name, wired.split(), (wired.split(), columns)).neighbours == neighbours
+
+
+def test_with_the_best_wavelet_each_block_is_scored_by_the_one_that_the_others_rank_first(monkeypatch):
+    """Here the folds are made to rank first a wavelet whose model never fires."""
+    ranking, learn = WaveletRanking({"morlet": 0.5, "haar": 0.4}, [["haar"] * FOLDS]), training.learn
+    monkeypatch.setattr(calibration, "rank_wavelets", lambda *_: ranking)
+    silenced = iter([False, True])
+
+    def learn_or_stay_silent(*arguments):
+        learnt = learn(*arguments)
+        return replace(learnt, detections_s=[[]] * FOLDS) if next(silenced) else learnt
+
+    monkeypatch.setattr(training, "learn", learn_or_stay_silent)
+    model = bs.calibrate(TRAIN, "press", preset="thesis", wavelet="best")
+    assert (model.notes["wavelet"], model.notes["cv_f1"]) == ("morlet", 0)
+    assert bs.replay(model, TEST).outcomes[0].scores.f1 > 0.7
 
 
 def artefact(signal, events, delay_s, length_s):

@@ -8,6 +8,7 @@ from brainswitch.core.detector.design import BankDesign
 from brainswitch.core.detector.fitting import standardise
 from brainswitch.core.errors import InputError, suggest
 from brainswitch.core.learning import checks
+from brainswitch.core.learning.aim import default_latest_s
 from brainswitch.core.learning.calibration import annotated
 from brainswitch.core.learning.classifiers import REGRESSION
 from brainswitch.core.learning.figures import ENOUGH_EVENTS
@@ -20,6 +21,8 @@ from brainswitch.core.learning.validation import Recipe
 from brainswitch.core.model import Model
 from brainswitch.core.progress import silent
 from brainswitch.core.recording import Recording
+
+FORMAT_1_LATEST_S = 0.5  # Those models learnt from nothing later, and do not say so in their notes.
 
 
 def kept_channels(model: Model, without: Sequence[str]) -> list[str]:
@@ -98,10 +101,9 @@ def _recalibrated(model: Model, recordings: Sequence[Recording], labels: Sequenc
     )
     goals = []
     for label, switch in zip(labels, model.switches, strict=True):
-        latest_s = model.notes.get("labels", {}).get(switch.label, {}).get("latest_s", switch.tolerance_s)
-        goals.append(
-            Goal(label, switch.tolerance_s, switch.lockout_s, latest_s if latest_s < switch.tolerance_s else None)
-        )
+        before_s = model.notes.get("labels", {}).get(switch.label, {}).get("latest_s", FORMAT_1_LATEST_S)
+        latest_s = min(before_s, default_latest_s(recordings, label, switch.tolerance_s))
+        goals.append(Goal(label, switch.tolerance_s, switch.lockout_s, latest_s))
     design = replace(model.bank.design, hop_s=checks.MOST_HOP_S)
     fresh = train(TrainingJob(recordings, goals, model.channel_names, [design], recipe), silent)
 

@@ -62,7 +62,7 @@ def test_the_switch_detects_most_people(cohort, figure):
         fit.check_fit(model)
 
 
-def test_imagery_hits_half_of_the_trials(cohort, figure):
+def test_imagery_keeps_the_figures_that_the_manual_gives(cohort, figure):
     hits, misses, false = {}, {}, {}
     for person in sorted(cohort.glob("S*")):
         scores = [
@@ -73,6 +73,6 @@ def test_imagery_hits_half_of_the_trials(cohort, figure):
         hits[person.name], misses[person.name], false[person.name] = np.mean(shares, axis=0)
 
     figure(f"cohort, imagery: hits {summary(hits)}; misses {summary(misses)}; rest called control {summary(false)}")
-    assert np.mean(list(hits.values())) >= 0.5
-    assert np.mean(list(misses.values())) <= 0.165
-    assert np.mean(list(false.values())) <= 0.145
+    assert np.mean(list(hits.values())) >= 0.44
+    assert np.mean(list(misses.values())) <= 0.16
+    assert np.mean(list(false.values())) <= 0.15

@@ -10,7 +10,7 @@ from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Recording
 
 PROBES, PROBE_SAMPLES = 8, 512
-MOST_ROUNDING = 0.1  # of a signal's steps between samples; exporting to a 16-bit format changes them by less
+MOST_ROUNDING = 0.02  # of a signal's steps between samples; exporting to a 16-bit format changes them by less
 
 
 def samples_sha256(recording: Recording) -> str:

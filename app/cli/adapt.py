@@ -27,7 +27,7 @@ def update(
     force: Force = False,
     as_json: AsJson = False,
 ) -> None:
-    """Adapt a model to newer recordings, or to the loss of an electrode."""
+    """Adapt a model to newer recordings, or drop an electrode."""
     import brainswitch as bs
     from brainswitch.cli.outcomes import validation_text
     from brainswitch.core.adaptation.learner import FORGETTING

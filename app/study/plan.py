@@ -14,6 +14,7 @@ from brainswitch.core.detector.wavelets import SPECTRA
 from brainswitch.core.errors import InputError
 from brainswitch.core.learning import checks
 from brainswitch.core.learning.classifiers import CLASSIFIERS
+from brainswitch.core.learning.job import TOLERANCE_S
 from brainswitch.core.learning.methods import METHODS
 from brainswitch.core.learning.presets import PRESETS
 from brainswitch.core.learning.wavelet_ranking import BEST
@@ -45,6 +46,7 @@ class AnimalTable(StudySettings):
     event: str = Field("press", description="The label to detect.")
     tolerance_s: float | None = Field(None, description="How near its event a detection must be.")
     lockout_s: float | None = Field(None, description="The least time between detections.")
+    latest_s: float | None = Field(None, description="The score must peak by this long after the event.")
     events: str | dict[str, str] | None = Field(
         None, description='A table for each recording, as in "{name}.csv" or { "day1.edf" = "monday.csv" }.'
     )
@@ -54,6 +56,7 @@ class AnimalTable(StudySettings):
     @model_validator(mode="after")
     def _check(self) -> Self:
         checks.check_numbers(None, self.tolerance_s, self.lockout_s, None)
+        checks.check_latest(self.latest_s, self.tolerance_s or TOLERANCE_S)
         stated_uv_per_unit(self.unit)
         if isinstance(self.events, str) and OWN_NAME not in self.events and not names_channel(self.events):
             raise InputError(f'One table cannot hold every recording\'s events. Write events = "{OWN_NAME}.csv".')
@@ -136,7 +139,7 @@ def _animal(name: str, table: object, where: str, folder: Path) -> Animal:
         source = RecordingSource(session.path, events.get(session.path), settings.unit, settings.rate_hz)
         return replace(session, source=source)
 
-    keywords = settings.model_dump(include={"event", "tolerance_s", "lockout_s"})
+    keywords = settings.model_dump(include={"event", "tolerance_s", "lockout_s", "latest_s"}, exclude_none=True)
     return Animal(name, list(map(with_options, training)), list(map(with_options, testing)), keywords)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainswitch.core.errors import InputError
+from brainswitch.core.identity import check_distinct
 from brainswitch.core.imagery import linear
 from brainswitch.core.imagery.course import Course, lay_out
 from brainswitch.core.imagery.cues import REST, Labels
@@ -48,6 +49,7 @@ def calibrate_imagery(
     labels, everything = Labels(dict(classes), rest), [*recordings, *feedback]
     channels = teacher.channel_names if teacher else channels
     checks.check_recordings(everything, channels)
+    check_distinct(recordings)
     checks.check_length(everything)
     _check_labels(everything, labels)
 

@@ -10,6 +10,7 @@ import numpy as np
 from brainswitch.core.detector.design import internal_rate_hz
 from brainswitch.core.detector.references import REFERENCES, with_reference
 from brainswitch.core.detector.wavelets import SPECTRA
+from brainswitch.core.identity import check_distinct
 from brainswitch.core.influence import influence
 from brainswitch.core.learning import checks
 from brainswitch.core.learning.classifiers import CLASSIFIERS, REGRESSION
@@ -64,6 +65,7 @@ def calibrate(
     checks.check_latest(latest_s, tolerance_s)
     checks.check_counts(electrodes=electrodes, grid_columns=grid_columns)
     checks.check_recordings(recordings, channels)
+    check_distinct(recordings)
     checks.check_length(recordings)
     checks.check_labels(recordings, labels)
 

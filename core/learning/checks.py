@@ -6,7 +6,6 @@ from numbers import Integral, Real
 
 from brainswitch.core.detector.design import decimation
 from brainswitch.core.errors import InputError, suggest
-from brainswitch.core.identity import check_distinct
 from brainswitch.core.model import RATE_TOLERANCE
 from brainswitch.core.recording import Recording
 
@@ -67,7 +66,6 @@ def check_recordings(recordings: Sequence[Recording], channels: Sequence[str] | 
                 f"The channels differ: {', '.join(sorted(unshared))} not in both {first.name} and "
                 f"{recording.name}. Name those that they share with --channels."
             )
-    check_distinct(recordings)
 
 
 def check_length(recordings: Sequence[Recording]) -> None:

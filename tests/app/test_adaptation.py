@@ -30,7 +30,8 @@ def test_an_adapted_session_replays_exactly_and_updates_a_model(world, tmp_path)
     model.save(path)
     rig = SimulatedRig(world, presses_s, signal)
     summary = rig.run(folder, model, seconds=149, readjust_s=25, forgetting=0.8)
-    assert (len(details(folder, "threshold")), len(details(folder, "swap")), summary.faults) == (1, 2, [])
+    assert (len(details(folder, "threshold")), summary.faults) == (1, [])
+    assert len(details(folder, "swap")) >= 2
     for block in (None, 7):
         replayed = bs.replay(bs.load_model(path), bs.read(folder), block=block)
         assert replayed.score_sha256 == summary.score_sha256

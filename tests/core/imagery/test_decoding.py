@@ -74,6 +74,11 @@ def test_bad_classes_are_refused(classes, trials, message):
         calibrate_imagery([cued_run(1, trials=trials)], classes)
 
 
+def test_a_run_given_twice_is_refused():
+    with pytest.raises(bs.InputError, match="same signal"):
+        calibrate_imagery([cued_run(1), cued_run(1)], CLASSES)
+
+
 def test_real_imagery_is_decoded_on_a_run_left_out(shared_data, tmp_path):
     *training, unseen = (shared_data / "motor-imagery" / f"S001R{run:02}.edf" for run in (6, 10, 14))
     options = "--classes", "fists=T1,feet=T2", "--rest", "T0", "--out", tmp_path / "model"

@@ -29,10 +29,10 @@ def update(
 ) -> None:
     """Adapt a model to newer recordings, or drop an electrode."""
     import brainswitch as bs
-    from brainswitch.cli.outcomes import validation_text
     from brainswitch.core.adaptation.learner import FORGETTING
     from brainswitch.core.adaptation.offline import update_model
     from brainswitch.core.storage import check_target
+    from brainswitch.outcomes import validation_text
 
     check_target(out, force=force, inputs=[model_path, *paths])
     if threshold_only and forgetting is not None:

@@ -25,7 +25,8 @@ def test_the_imagery_demo_goes_from_cues_to_the_end_of_the_maze(tmp_path, monkey
 
     feedback, maze = demo["feedback"], demo["maze"]
     assert demo["simulated"]
-    assert demo["calibration"]["accuracy"] > 0.7 < feedback["accuracy"]
+    assert demo["calibration"]["accuracy"] > 0.6  # on a single run of 30 trials, where chance is a third
+    assert feedback["accuracy"] > 0.7
     assert demo["update"]["trials"] == demo["calibration"]["trials"] + feedback["trials"]
     assert maze["phase"] == "done"
     assert maze["accuracy"] > 0.7

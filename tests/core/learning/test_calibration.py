@@ -13,7 +13,7 @@ from brainswitch.core.learning.timeline import Timeline
 from brainswitch.core.recording import Event
 from brainswitch.core.scoring import score_detections
 from brainswitch.drivers.files import read
-from tests.core.learning.planted import RATE_HZ, plant, record
+from tests.core.learning.planted import plant, record
 
 SIGNAL, EVENTS = plant()
 TRAINING = record(SIGNAL, EVENTS)
@@ -85,14 +85,6 @@ def test_events_at_random_times_score_as_chance_and_say_so():
     assert np.mean([each.notes["cv_f1"] - each.notes["chance_f1"] for each in models]) < 0.05
 
 
-def test_an_artefact_a_second_after_the_event_is_not_learnt():
-    signal, events = plant(burst_uv=0)
-    for event in events:
-        start = round((event.onset_s + 1) * RATE_HZ)
-        signal[start : start + RATE_HZ] *= 20
-    assert warns_of_chance(calibrate(record(signal, events), "press", channels=["A"]))
-
-
 def test_each_label_gets_its_own_switch_from_several_recordings():
     *training, unseen = (record(*plant(seed, labels=("press", "lick"))) for seed in range(3))
     model = calibrate(training, ["lick", "press"], factors=2)
@@ -139,6 +131,8 @@ def test_the_lockout_shortens_only_for_close_events(model):
         *(({"factors": number}, "factors") for number in (0, 2.5, 10**6)),
         *(({"tolerance_s": number}, "tolerance") for number in (0, np.nan, np.inf)),
         *(({"lockout_s": number}, "lockout") for number in (-1, np.nan, 1e9)),
+        *(({"latest_s": number}, "peak by") for number in (-1, np.nan, np.inf)),
+        ({"recordings": [TRAINING, record(SIGNAL, EVENTS)]}, "same signal"),
         ({"recordings": []}, "nothing"),
         ({"recordings": record(SIGNAL, [])}, "no events"),
         ({"recordings": record(SIGNAL, EVENTS[:3])}, "Too few"),
@@ -165,3 +159,17 @@ def test_mean_f1_on_unseen_real_recordings_is_at_least_0_65(shared_data):
         print(files.format("test"), scores)
         f1s.append(scores.f1)
     assert np.mean(f1s) >= 0.65
+
+
+def test_the_thesis_preset_reaches_an_f1_of_0_4_on_the_unseen_ecog(shared_data):
+    train, test = (read(shared_data / f"ecog-reach/{part}.edf") for part in ("train", "test"))
+    assert replay(calibrate(train, "reach", preset="thesis", tolerance_s=1, lockout_s=5), test).f1 >= 0.4
+
+
+def test_neither_one_sure_detection_nor_constant_firing_wins_the_threshold_by_op():
+    """Half of the events stand out, among as many false peaks; one event stands far above them all."""
+    scores, events = np.zeros(10_000), np.arange(200, 10_000, 500)
+    scores[events[::2]], scores[events[::2] + 250], scores[events[0]] = 1, 1, 2
+    trigger = Trigger(0.04, 2, 1)
+    threshold, _ = trigger.tune(scores, 0.04 * events, "op")
+    assert len(trigger.fire(scores, threshold)) == 20

@@ -5,7 +5,7 @@ INSTALL := pip install --quiet --disable-pip-version-check
 CORE_TESTS := tests/core tests/drivers/transports $(addprefix tests/app/,test_demo.py test_cli.py test_rig.py report console/test_guards.py)
 NATIVE := pyproject.toml setup.py $(shell find c_src -name '*.[ch]' -o -name '*.py')
 
-.PHONY: demo test installs lowest toolchains lint bench soak checkers clean
+.PHONY: demo test installs lowest toolchains lint bench soak checkers mutants clean
 
 demo: .venv/installed
 	$(BIN)/brainswitch demo
@@ -49,6 +49,11 @@ checkers: .venv-checkers/installed
 	.venv-checkers/bin/$(INSTALL) .
 	.venv-checkers/bin/pytest tests/checkers
 
+# Lists the small changes to the code that no test notices. ONLY=gate chooses one of tests/mutants/targets.toml,
+# and JOBS=1 tries one mutant at a time.
+mutants: .venv/mutmut-installed
+	$(BIN)/python tests/mutants/run.py $(if $(ONLY),--only $(ONLY)) $(if $(JOBS),--jobs $(JOBS))
+
 clean:
 	rm -rf .venv .venv-* build dist *.egg-info core/_native* hil/_chip*
 
@@ -62,6 +67,10 @@ $(BIN)/pip:
 .venv/dev-installed: $(NATIVE) | $(BIN)/pip
 	$(BIN)/$(INSTALL) --editable '.[dev]'
 	@touch $@ .venv/installed
+
+.venv/mutmut-installed: tests/mutants/requirements.txt .venv/dev-installed
+	$(BIN)/$(INSTALL) --requirement $<
+	@touch $@
 
 .venv-checkers/installed: tests/checkers/requirements.txt
 	$(PYTHON) -m venv .venv-checkers

@@ -207,9 +207,12 @@ class SessionWriter:
         try:
             yield
         except Exception as error:  # Whatever it is, the loop must learn that recording has stopped.
-            self._fail(getattr(error, "strerror", None) or repr(error))
-            with suppress(OSError):
-                self._reserve.close()
+            self._fail_and_free_reserve(error)
+
+    def _fail_and_free_reserve(self, error: Exception) -> None:
+        self._fail(getattr(error, "strerror", None) or repr(error))
+        with suppress(OSError):
+            self._reserve.close()
 
     def _run(self) -> None:
         files = self._signal, self._table, self._task_table, self._markers
@@ -266,8 +269,16 @@ class SessionWriter:
         events = [fmt.SessionEvent(*self._events.popleft()) for _ in range(len(self._events))]
         numbered = enumerate(events, self._next_marker)
         self._next_marker += len(events)
-        self._table.append(b"".join(fmt.event_line(event, self._layout.rate_hz) for event in events))
-        self._markers.append(b"".join(fmt.marker_line(number, event) for number, event in numbered))
+        self._append_lines(self._table, b"".join(fmt.event_line(event, self._layout.rate_hz) for event in events))
+        self._append_lines(self._markers, b"".join(fmt.marker_line(number, event) for number, event in numbered))
+
+    def _append_lines(self, file: _AppendOnlyFile, lines: bytes) -> None:
+        try:
+            file.append(lines)
+        except OSError as error:
+            # Try again in the reserve's space. The lines may hold a reward, which a resumed session has to count.
+            self._fail_and_free_reserve(error)
+            file.append(lines)
 
     def _write_task_events(self) -> None:
         rows = [self._task_rows.popleft() for _ in range(len(self._task_rows))]

@@ -15,24 +15,9 @@ from hypothesis import strategies as st
 
 from brainswitch.core.errors import InputError, RigError
 from brainswitch.core.recording import Event
-from brainswitch.drivers.files import (
-    SessionWriter,
-    check_session_target,
-    read,
-    read_session_events,
-    read_session_metadata,
-)
+from brainswitch.drivers.files import check_session_target, read, read_session_events, read_session_metadata
 from brainswitch.drivers.files.session import format as session_format
-
-NAMES = ["Fp1, left", "Schädel µ", "50% = half"]
-UV_PER_COUNT = [4.5e6 / 24 / (2**23 - 1), 0.195, 1 / 3]
-COUNTS = np.random.default_rng(0).integers(-(2**23), 2**23, (600, 3)).astype(np.float32)
-MICROVOLTS = COUNTS.astype(np.float64) * UV_PER_COUNT
-LAYOUT = {"rate_hz": 300, "channel_names": NAMES, "uv_per_count": UV_PER_COUNT, "count_range": (-8, 7)}
-
-
-def start(folder, **changes):
-    return SessionWriter(folder, **{**LAYOUT, "metadata": {}, "copies": {"rig.toml": b"rig"}, **changes})
+from tests.drivers.files.sessions import COUNTS, LAYOUT, MICROVOLTS, NAMES, UV_PER_COUNT, start, wait_until
 
 
 def contents(folder):
@@ -41,10 +26,6 @@ def contents(folder):
 
 def in_mne(folder):
     return mne.io.read_raw_brainvision(folder / "signal.vhdr", verbose="error")
-
-
-def wait_until(condition):
-    assert any(condition() or threading.Event().wait(0.005) for _ in range(4000))
 
 
 @pytest.fixture

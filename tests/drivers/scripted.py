@@ -1,8 +1,10 @@
-"""A clock and an amplifier that do just what a test tells them."""
+"""A clock, an amplifier and a board that do just what a test tells them."""
 
 import numpy as np
 
 from brainswitch.drivers.amplifiers.base import Amplifier, AmplifierSettings, Frames, StreamInfo
+from brainswitch.drivers.boards.base import Board, BoardInfo, RewardLimits
+from brainswitch.drivers.device import Settings
 
 
 class ScriptedClock:
@@ -46,3 +48,27 @@ class ScriptedAmplifier(Amplifier):
 
     def close(self):
         self.is_open = False
+
+
+class ScriptedBoard(Board):
+    def __init__(self, clock, answers_every_s, dispensers=2):
+        super().__init__(Settings(), clock, RewardLimits())
+        self.answers_every_s = answers_every_s
+        self.info = BoardInfo("scripted", 1, dispensers, cautions=("its own caution",))
+        self.due, self.pulses = [], []
+        self.pulse_error = None
+
+    def open(self):
+        return self.info
+
+    def pulse(self, dispenser):
+        self.pulses.append(dispenser)
+        if self.pulse_error:
+            raise self.pulse_error
+
+    def poll(self):
+        due, self.due = self.due, []
+        return due
+
+    def close(self):
+        pass

@@ -37,3 +37,7 @@ def test_the_share_is_right_as_soon_as_the_loss_is_heavy():
     rule = GapRule(RATE_HZ, WINDOW)
     assert any(rule.judge(start, start + 5) for start in range(7, 1200, 12))
     assert rule.lost_share == pytest.approx(5 / 12)
+
+
+def test_single_lost_samples_add_up_to_heavy_loss():
+    assert verdicts(*[(5 * n, 1) for n in range(1, 42)]) == [None] * 40 + ["heavy-loss"]

@@ -1,5 +1,7 @@
 """A clock, an amplifier and a board that do just what a test tells them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from brainswitch.drivers.amplifiers.base import Amplifier, AmplifierSettings, Frames, StreamInfo
@@ -21,9 +23,10 @@ class ScriptedClock:
 class ScriptedAmplifier(Amplifier):
     """Each sample holds its own true index, so a shifted timeline shows."""
 
-    def __init__(self, clock, modulus=256, first_counter=None, **settings):
+    def __init__(self, clock, modulus=256, first_counter=None, stream=None, **settings):
         super().__init__(AmplifierSettings(**settings), clock)
         self.info = StreamInfo("scripted", 250.0, ("1", "2"), (1.0, 1.0), None, modulus, 1, "", first_counter)
+        self.info = replace(self.info, **(stream or {}))
         self.is_open = False
         self.due = None
 

@@ -1,3 +1,5 @@
+import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +10,7 @@ from hypothesis import strategies as st
 from brainswitch.core.errors import Fault, InputError
 from brainswitch.drivers.acquisition import Acquisition, Block
 from brainswitch.drivers.amplifiers.base import EndOfStreamError
-from brainswitch.drivers.device import LinkLostError
+from brainswitch.drivers.device import AmplifierIdleError, LinkLostError
 from brainswitch.drivers.timeline import FILL_VALUES
 from tests.drivers.scripted import ScriptedAmplifier, ScriptedClock
 
@@ -44,6 +46,16 @@ class Bench:
     @property
     def faults(self):
         return [item.id for item in self.news if isinstance(item, Fault)]
+
+    @property
+    def messages(self):
+        return [item.message for item in self.news if isinstance(item, Fault)]
+
+    def sleep_until_woken(self):
+        """Returns the seconds since the start."""
+        self.clock.time_s = self.acquisition.wake_at_s()
+        self.news += self.acquisition.poll()
+        return self.clock.time_s - self.origin_s
 
     def filled(self):
         """The indices that were filled, having checked that every other sample is in its true place."""
@@ -243,3 +255,158 @@ def test_unusable_channel_names_are_refused_and_the_device_let_go(names):
     with pytest.raises(InputError, match="channel_names"):
         Acquisition(amplifier, clock).open()
     assert not amplifier.is_open
+
+
+def test_a_first_frame_that_comes_alone_is_handed_out_at_once():
+    bench = Bench()
+    assert (bench.acquisition.stalled, bench.acquisition.sample_at(bench.origin_s + 1)) == (False, 0)
+    bench.deliver([0], 50)
+    assert bench.acquisition.samples == 1
+
+
+def test_a_slow_start_is_given_longer_than_a_stall():
+    never_started, stopped = Bench(), Bench()
+    stopped.deliver([0], 0)
+    assert 0.5 < stopped.sleep_until_woken() < 1 < never_started.sleep_until_woken() < 2
+    assert never_started.faults == stopped.faults == ["stall"]
+    assert "for 0.8 s. Check its power" in stopped.messages[0]
+
+
+def test_an_amplifier_that_stays_silent_is_set_up_again_in_time():
+    bench = Bench()
+    bench.deliver([0], 0)
+    bench.idle(1, 3 * RATE)  # A backlog may still come.
+    with pytest.raises(AmplifierIdleError, match="lost power"):
+        bench.idle(3 * RATE, 4 * RATE)
+
+
+def test_an_amplifier_that_restarts_in_place_is_asked_again_and_again():
+    bench, asked_s = Bench(), []
+    bench.amplifier.restart_in_place = lambda: asked_s.append(bench.clock.time_s) or True
+    for _ in range(20):
+        bench.sleep_until_woken()
+    assert np.diff(asked_s[:4]) == pytest.approx([2.5] * 3)
+    assert bench.faults == ["stall"]
+
+
+def test_the_rest_of_a_long_gap_is_due_at_once_unless_the_amplifier_is_closed():
+    bench = Bench(modulus=2**32)
+    bench.stream(0, 10)
+    bench.deliver([100_000, 100_001], 100_001)
+    assert bench.acquisition.wake_at_s() == bench.clock.time_s
+    bench.acquisition.close()
+    assert bench.acquisition.wake_at_s() == math.inf
+
+
+def test_a_second_outage_before_the_first_is_sized_shifts_nothing_after_it():
+    bench = Bench(first_counter=0)
+    bench.stream(0, 300)
+    bench.acquisition.reopen()
+    bench.stream(400, 410, counter_offset=-400)
+    bench.idle(410, 666)  # A whole lap is lost, so the counter shows nothing.
+    bench.stream(666, 800, counter_offset=-400)
+    assert (bench.acquisition.samples, bench.acquisition.lost_samples) == (800, 100 + 256)
+    assert (bench.news[-1].start, bench.news[-1].counts[0, 0]) == (799, 799)
+
+
+def test_a_timestamp_that_restarts_with_nothing_lost_leaves_no_gap():
+    bench = Bench(modulus=2**32)
+    bench.stream(0, 300)
+    bench.stream(300, 400, counter_offset=-300)
+    assert (bench.filled(), bench.acquisition.samples) == ([], 400)
+
+
+@pytest.mark.parametrize(("late_samples", "handed_out"), [(120, 301), (136, 300)])
+def test_a_late_frame_is_held_only_if_a_lost_lap_could_explain_it(late_samples, handed_out):
+    bench = Bench()
+    bench.stream(0, 300)
+    bench.deliver([300], 300 + late_samples)
+    assert bench.acquisition.samples == handed_out
+
+
+def test_a_lost_lap_is_sized_exactly_although_the_link_comes_back_slower():
+    bench = Bench()
+    bench.stream(0, 300)
+    for index in range(556, 700):
+        bench.deliver([index], index + 10)
+    assert bench.filled() == list(range(300, 556))
+
+
+def test_an_odd_loss_without_a_counter_is_sized_to_the_sample():
+    bench = Bench(modulus=None)
+    bench.stream(0, 300)
+    bench.stream(401, 500)
+    assert bench.filled() == list(range(300, 401))
+    assert "Lost about 101 samples (0.404 s)" in bench.messages[0]
+
+
+def test_skipped_bytes_size_each_loss_where_frames_have_no_counter():
+    bench = Bench(modulus=None, stream={"frame_bytes": 10})
+    bench.stream(0, 10)
+    for start, skipped_bytes in (11, 9), (23, 21), (31, 10):
+        bench.amplifier.skipped_bytes += skipped_bytes
+        bench.stream(start, start // 10 * 10 + 10)
+    assert (bench.filled(), bench.faults) == ([10, 20, 21, 22, 30], ["byte-drop"])
+
+
+def test_a_stream_that_starts_in_mid_frame_has_lost_nothing_by_it():
+    bench = Bench(modulus=None, stream={"frame_bytes": 10})
+    bench.amplifier.skipped_bytes += 4
+    bench.stream(0, 10)
+    bench.acquisition.reopen()
+    bench.amplifier.skipped_bytes += 4
+    bench.stream(10, 100)
+    assert (bench.filled(), bench.faults, bench.acquisition.samples) == ([], [], 100)
+
+
+def test_stray_bytes_between_whole_frames_are_reported_once_and_not_blamed_for_a_later_stall():
+    bench = Bench()
+    bench.stream(0, 10)
+    bench.amplifier.skipped_bytes += 7
+    bench.stream(10, 20)
+    bench.sleep_until_woken()
+    assert (bench.filled(), bench.faults) == ([], ["byte-corrupt", "stall"])
+    assert "7 stray bytes" in bench.messages[0]
+    assert "bytes" not in bench.messages[1]
+
+
+def test_faults_that_were_held_back_are_counted_in_the_next_report():
+    bench = Bench()
+    for start in 0, 11, 21, 31, 41:
+        bench.stream(start, start // 10 * 10 + 10)
+    bench.stream(50, 300)
+    bench.stream(302, 310)
+    first, second = bench.messages
+    assert "more times" not in first
+    assert re.match(r"Lost 2 samples \(0\.008 s\).* 3 more times", second)
+
+
+def test_separate_repeats_add_up():
+    bench = Bench()
+    for indices in range(10), range(8, 20), range(17, 30):
+        bench.deliver(indices, indices[-1])
+    assert (bench.filled(), bench.acquisition.repeated_frames) == ([], 5)
+    assert "2 frames" in bench.messages[0]
+
+
+def test_a_link_that_delivers_in_clumps_is_reported_and_loses_nothing():
+    bench = Bench()
+    for start in range(0, 1000, 50):
+        bench.deliver(range(start, start + 50), start + 49)
+    assert (bench.filled(), bench.faults) == ([], ["usb-burst"])
+    assert "200 ms apart" in bench.messages[0]
+
+
+def test_a_host_time_allows_for_the_amplifiers_known_delay():
+    bench = Bench(stream={"least_delay_s": 0.04})
+    bench.stream(0, 100)
+    assert bench.acquisition.sample_at(bench.origin_s + 50 / RATE) == 60
+    assert bench.acquisition.sample_at(bench.origin_s - 1) == 0
+
+
+def test_a_source_that_is_meant_to_run_slowly_is_not_late():
+    bench = Bench(modulus=None, stream={"pace": 0.5})
+    for index in range(100):
+        bench.deliver([index], 2 * index)
+    assert bench.acquisition.age_s(99) == pytest.approx(0, abs=1e-6)
+    assert bench.acquisition.sample_at(bench.origin_s + 100 / RATE) == 50

@@ -163,6 +163,7 @@ def test_slow_disk_costs_a_marked_gap_and_indices_stay_true(tmp_path, resumes):
         backlog_s = writer.backlog_s
         recovered.set()
         if resumes:
+            writer.write_soon()
             wait_until(lambda: writer.backlog_s <= 1)
             assert writer.append(COUNTS[500:])
     assert (accepted, backlog_s) == ([True, True, False, False, False], 500 / 300)
@@ -184,6 +185,7 @@ def test_full_disk_is_reported_and_what_was_written_stays_readable(tmp_path, roo
     with start(tmp_path, write=filling) as writer:
         writer.append(COUNTS)
         writer.event(0, "press")
+        writer.write_soon()
         wait_until(lambda: writer.error)
         room = 10_000
         assert not writer.append(COUNTS)

@@ -282,7 +282,7 @@ class SessionWriter:
 
     def _write_task_events(self) -> None:
         rows = [self._task_rows.popleft() for _ in range(len(self._task_rows))]
-        self._task_table.append("".join(rows).encode(errors="backslashreplace"))
+        self._append_lines(self._task_table, "".join(rows).encode(errors="backslashreplace"))
 
     def _write_notes(self) -> None:
         if keys := list(self._notes):

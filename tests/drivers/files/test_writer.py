@@ -75,6 +75,14 @@ def test_a_reward_whose_line_fills_the_disk_is_still_stored(tmp_path, disk, room
     assert markers(tmp_path) == ["Mk2=Comment,press,1,1,0", "Mk3=Comment,press,2,1,0", "Mk4=Comment,reward,301,1,0"]
 
 
+def test_a_task_event_whose_line_fills_the_disk_is_still_stored(tmp_path, disk):
+    disk.room_bytes = 3
+    with start(tmp_path, write=disk.write) as writer:
+        writer.task_event("a whole row\n")
+    assert "No space left on device." in str(writer.error)
+    assert (tmp_path / "task-events.tsv").read_text(encoding="utf-8").splitlines()[1:] == ["a whole row"]
+
+
 def test_a_disk_that_fills_late_keeps_every_earlier_sample_and_the_last_events(tmp_path, disk):
     with start(tmp_path, write=disk.write) as writer:
         for block in np.split(COUNTS[:200], 2):

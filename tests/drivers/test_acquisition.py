@@ -399,7 +399,9 @@ def test_a_link_that_delivers_in_clumps_is_reported_and_loses_nothing():
 
 def test_a_host_time_allows_for_the_amplifiers_known_delay():
     bench = Bench(stream={"least_delay_s": 0.04})
+    assert bench.acquisition.taken_s(60) == math.inf
     bench.stream(0, 100)
+    assert bench.acquisition.taken_s(60) == pytest.approx(bench.origin_s + 50 / RATE)
     assert bench.acquisition.sample_at(bench.origin_s + 50 / RATE) == 60
     assert bench.acquisition.sample_at(bench.origin_s - 1) == 0
 

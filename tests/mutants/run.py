@@ -27,6 +27,11 @@ ROOT = HERE.parents[1]
 TARGETS = tomllib.loads((HERE / "targets.toml").read_text())
 CAUGHT = {"killed", "timeout"}
 MAX_FILE_BYTES, MAX_MEMORY_BYTES = 64 << 20, 2 << 30
+# Any failing example will do. The search for the smallest takes so long that the mutant would seem to hang.
+NO_SHRINKING = """
+settings.register_profile("mutants", settings.default, phases=["explicit", "generate"], report_multiple_bugs=False)
+settings.load_profile("mutants")
+"""
 
 
 def in_package(path: str) -> Path:
@@ -40,6 +45,8 @@ def copy_project(copy: Path, target: dict) -> None:
     for folder in "app", "c_src", "core", "drivers", "firmware_bridge", "hil":
         shutil.copytree(ROOT / folder, copy / in_package(folder), ignore=no_caches)
     shutil.copytree(ROOT / "tests", copy / "tests", ignore=no_caches)
+    with (copy / "tests/conftest.py").open("a") as conftest:
+        conftest.write(NO_SHRINKING)
     (copy / "pyproject.toml").write_text(
         (HERE / "mutmut.toml").read_text()
         + f'only_mutate = ["{in_package(target["file"])}"]\n'

@@ -122,6 +122,13 @@ def test_a_new_gate_is_armed_and_has_spent_nothing():
     assert [gate.reward(Cause("press", 0, 0.0), 0) for _ in range(2)] == [None, "max-count"]
 
 
+def test_a_pulse_carries_its_cause_so_that_the_reward_is_recorded_on_the_right_sample():
+    outlet, cause, pulses = FakeOutlet(), Cause("detection", 700, 0.0), []
+    outlet.pulse = lambda *arguments: pulses.append(arguments)
+    Gate(RewardLimits(), outlet, lambda: 0.0).reward(cause, 1)
+    assert pulses == [(cause, 1)]
+
+
 def test_a_press_from_before_a_pause_is_called_stale_though_the_board_is_not_ready_either():
     outlet = FakeOutlet(board_trouble=Reason.BOARD_SILENT, busy=[True])
     assert Gate(RewardLimits(), outlet, lambda: 3.0).reward(Cause("press", 0, 0.0), 0) == "stale"

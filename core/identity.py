@@ -45,3 +45,9 @@ def same_signal(first: Recording, second: Recording) -> bool:
         if mismatch > MOST_ROUNDING**2 * power:
             return False
     return power > 0
+
+
+def subject_of(recordings: Sequence[Recording]) -> str | None:
+    """The subject, if the recordings that name one agree."""
+    named = {each.subject.casefold(): each.subject for each in recordings if each.subject}
+    return named.popitem()[1] if len(named) == 1 else None

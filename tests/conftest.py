@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from brainswitch.hil.world import World
+
 SHARED = Path(__file__).parents[2] / "shared"
 
 # A shell starts background jobs with Ctrl-C ignored, and the tests' children would inherit that.
@@ -13,6 +15,12 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def world():
+    with World() as world:
+        yield world
 
 
 @pytest.fixture(scope="session")

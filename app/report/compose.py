@@ -33,6 +33,18 @@ MAX_TRAINING_RECORDINGS = 3
 Reader = Callable[[Path], Recording]
 
 
+def _trajectory_page(name: str, model: TrajectoryModel, recording: Recording | None, targets: Path | None) -> Page:
+    return trajectory_page(name, model, recording, read_targets(targets, None, recording) if targets else None)
+
+
+def _imagery_page(name: str, model: ImageryModel, recording: Recording | None, targets: Path | None) -> Page:
+    return imagery_page(name, model, recording)
+
+
+# By the kind of model. A switch is shown on the pages that recordings get.
+_OWN_PAGES: dict[str, Callable[..., Page]] = {TrajectoryModel.KIND: _trajectory_page, ImageryModel.KIND: _imagery_page}
+
+
 def compose(
     path: Path,
     model_path: Path | None = None,
@@ -49,14 +61,11 @@ def compose(
     model_at = path if about_model else model_path or path / STARTING_MODEL
     model = load_any_model(model_at) if model_path or model_at.is_file() else None
     shown_path = recording_path if about_model else path
-    if isinstance(model, TrajectoryModel):
-        recording = read(shown_path) if shown_path else None
-        targets = read_targets(targets_path, None, recording) if targets_path else None
-        return trajectory_page(path.resolve().name, model, recording, targets)
-    if isinstance(model, ImageryModel):
-        return imagery_page(path.resolve().name, model, read(shown_path) if shown_path else None)
-    if targets_path:
+    kind = model.KIND if model else Model.KIND
+    if targets_path and kind != TrajectoryModel.KIND:
         raise InputError("--targets goes with a trajectory model. Name one with --model, or leave it out.")
+    if own_page := _OWN_PAGES.get(kind):
+        return own_page(path.resolve().name, model, read(shown_path) if shown_path else None, targets_path)
     return _calibration_page(path, recording_path, read) if about_model else _recording_page(path, model_path, read)
 
 

@@ -30,7 +30,10 @@ def columns_for(decoder: Decoder, stream: StreamInfo) -> list[int]:
 
 
 class Decoding:
-    """`on_reading` gets each result with any doubt about it, before anything is recorded."""
+    """`on_reading` gets each result with any doubt about it, before anything is recorded.
+
+    `advise` gives the last words of the alarm for a dead channel.
+    """
 
     def __init__(
         self,
@@ -39,9 +42,10 @@ class Decoding:
         journal: Journal,
         trust: SignalTrust,
         on_reading: Callable[[Reading, Reason | None], None],
+        advise: Callable[[str], str],
     ) -> None:
         self.decoder, self._journal, self._trust = decoder, journal, trust
-        self._on_reading, self._clock = on_reading, devices.clock
+        self._on_reading, self._advise, self._clock = on_reading, advise, devices.clock
         columns = columns_for(decoder, devices.stream)
         self._columns = None if columns == list(range(len(devices.stream.channel_names))) else np.array(columns)
         self._uv_per_count = np.array(devices.stream.uv_per_count)[columns]
@@ -94,8 +98,9 @@ class Decoding:
     def _report_flaw(self, block: Block) -> None:
         flaw = self.decoder.core.flaw if self.decoder.core else None
         if flaw and not (self.flawed or block.filled):  # A gap's filler is flat too, and the gap has been reported.
-            fault_id, advice = FLAW_FAULTS[flaw[0]]
-            self._journal.fault(Fault(fault_id, f'Channel "{flaw[1]}" {advice}. Detections earn no reward meanwhile.'))
+            (fault_id, seen), channel = FLAW_FAULTS[flaw[0]], flaw[1]
+            message = f'Channel "{channel}" {seen}. Detections earn no reward meanwhile.'
+            self._journal.fault(Fault(fault_id, message + (self._advise(channel) if flaw[0] == "flat" else "")))
             self._flaw_is_reported = True
         elif self._flaw_is_reported and not flaw:
             self._journal.recovered("the signal is trusted again")

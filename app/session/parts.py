@@ -1,9 +1,11 @@
 """A running session: its parts, joined once, and the commands that an observer may give it."""
 
 from collections.abc import Callable
+from functools import partial
 
 from brainswitch.core.detector.stream import Detector
 from brainswitch.core.errors import InputError
+from brainswitch.session.advice import without_channel
 from brainswitch.session.connection import Connection
 from brainswitch.session.decoders.base import Decoder, Reading
 from brainswitch.session.decoding import Decoding
@@ -55,7 +57,8 @@ class Session:
         window_samples = decoder.window_samples if decoder else round(PLAIN_WINDOW_S * journal.rate_hz)
         self.trust = SignalTrust(journal.rate_hz, window_samples)
         self.monitor = SignalMonitor(devices.stream, journal, self.trust, decoder)
-        self.decoding = decoder and Decoding(decoder, devices, journal, self.trust, self._take_reading)
+        advise = partial(without_channel, plan)
+        self.decoding = decoder and Decoding(decoder, devices, journal, self.trust, self._take_reading, advise)
         self._detector_feeds = plan.detector_dispensers if plan.closed_loop else {}
         self._fed_dispensers = set(self._detector_feeds.values() or range(max(1, devices.pedals)))
 

@@ -55,7 +55,8 @@ def update_model(
 
     fresh = recalibrate_on(model, kept, learning, labels) if without and not threshold_only else None
     if fresh:  # Reports look for the recordings by these names, and excerpts have others.
-        fresh = replace(fresh, notes=fresh.notes | {"recordings": [each.name for each in recordings]})
+        names, subject = [each.name for each in recordings], fresh.notes["subject"] or model.notes.get("subject")
+        fresh = replace(fresh, notes=fresh.notes | {"recordings": names, "subject": subject})
     if without:
         new = fresh or trim_to(model, kept, learning, labels)
     else:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from brainswitch.core.errors import InputError
-from brainswitch.core.identity import check_distinct
+from brainswitch.core.identity import check_distinct, subject_of
 from brainswitch.core.imagery import linear
 from brainswitch.core.imagery.course import Course, lay_out
 from brainswitch.core.imagery.cues import REST, Labels
@@ -71,6 +71,7 @@ def calibrate_imagery(
     scores = course.score(held_out)
     notes: dict[str, Any] = {
         "preset": preset,
+        "subject": subject_of(everything),
         "chosen": chosen,
         "cv": asdict(scores),
         "warnings": [text for each in everything for text in each.warnings] + screening.warnings + scores.warnings,

@@ -90,6 +90,7 @@ def fit_trajectory(
     notes = {
         "preset": preset,
         "method": method,
+        "subject": recording.subject,
         "reference": bank.design.reference,
         "targets": {name: each.settings | {"cv": asdict(measures[name])} for name, each in by_name.items()},
         "warnings": recording.warnings + screening.warnings + chance_warnings(measures),

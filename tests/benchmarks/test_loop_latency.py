@@ -23,6 +23,13 @@ from tests.benchmarks.stand_ins import PULSE, stand_ins
 ROUNDS, SECONDS = 4, 17  # for 300 pulses or more from each host
 PULSE_EVERY = 50  # samples
 MOST_P50, MOST_P95 = 1.3, 2.0  # times the relay's
+USERS_TASK = """
+import brainswitch as bs
+
+class Mine(bs.Task):
+    def on_response(self, event):
+        self.reward()
+"""
 FLOOD = """
 import sys
 from tests.app.console.pages import ask
@@ -34,12 +41,14 @@ while True:
 """
 
 
-def run(served, model, folder, seconds, observers=(), **realtime):
+def run(served, model, folder, seconds, observers=(), task=None, **realtime):
     """The summary, the journal, and the share of a core that all threads took while the loop ran."""
     rig = parse_rig(format_toml({**served.tables, "reward": SIMULATED_LIMITS, "realtime": realtime}))
     starts = []
     note_start = at_start(lambda session: starts.append((session.journal, time.process_time())))
-    summary = run_session(Plan(rig, folder, model, seconds=seconds, force=True), observers=[note_start, *observers])
+    summary = run_session(
+        Plan(rig, folder, model, seconds=seconds, force=True, task=task), observers=[note_start, *observers]
+    )
     journal, cpu_s = starts[0]
     return summary, journal, (time.process_time() - cpu_s) / seconds
 
@@ -98,16 +107,9 @@ def measure(hosts, rounds):
     return delays_s
 
 
-def test_the_loop_is_close_to_a_bare_relay(figure, tmp_path):
-    hosts = {
-        "bare pyserial relay": relay,
-        "brainswitch": lambda served: product(served, tmp_path / "s"),
-        "brainswitch, warm_up = false": lambda served: product(served, tmp_path / "s", warm_up=False),
-        "brainswitch, priority = 0": lambda served: product(served, tmp_path / "s", priority=0),
-        "brainswitch, console frozen": lambda served: with_frozen_console(served, tmp_path / "s"),
-        "brainswitch, console flooded": lambda served: with_flooded_console(served, tmp_path / "s"),
-    }
-    delays_s, ratios = measure(hosts, ROUNDS), {}
+def compare_with_relay(figure, hosts):
+    """Each host's p50 and p95, as multiples of the relay's."""
+    delays_s, ratios = measure({"bare pyserial relay": relay, **hosts}, ROUNDS), {}
     for name, delays in delays_s.items():
         p50, p95 = percentiles = np.percentile(delays, [50, 95])
         ratios[name] = percentiles / np.percentile(delays_s["bare pyserial relay"], [50, 95])
@@ -115,8 +117,27 @@ def test_the_loop_is_close_to_a_bare_relay(figure, tmp_path):
             f"Sample to command, {name}: p50 {1e6 * p50:.0f} us ({ratios[name][0]:.2f} x), "
             f"p95 {1e6 * p95:.0f} us ({ratios[name][1]:.2f} x), {len(delays)} pulses"
         )
-    assert (ratios["brainswitch"] <= [MOST_P50, MOST_P95]).all()
-    assert max(ratios[f"brainswitch, console {state}"][0] for state in ("frozen", "flooded")) <= 2
+    return ratios
+
+
+def test_the_loop_is_close_to_a_bare_relay(figure, tmp_path):
+    (tmp_path / "mine.py").write_text(USERS_TASK, encoding="utf-8")
+    hosts = {
+        "default task": lambda served: product(served, tmp_path / "s"),
+        "a user's task": lambda served: product(served, tmp_path / "s", task=tmp_path / "mine.py"),
+    }
+    assert (compare_with_relay(figure, hosts)["default task"] <= [MOST_P50, MOST_P95]).all()
+
+
+def test_a_console_in_trouble_does_not_slow_the_loop(figure, tmp_path):
+    hosts = {
+        "console frozen": lambda served: with_frozen_console(served, tmp_path / "s"),
+        "console flooded": lambda served: with_flooded_console(served, tmp_path / "s"),
+        "warm_up = false": lambda served: product(served, tmp_path / "s", warm_up=False),
+        "priority = 0": lambda served: product(served, tmp_path / "s", priority=0),
+    }
+    ratios = compare_with_relay(figure, hosts)
+    assert max(ratios[f"console {state}"][0] for state in ("frozen", "flooded")) <= 2
 
 
 def test_128_channels_at_30_khz_run_and_record_on_one_core(figure, tmp_path):

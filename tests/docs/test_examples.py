@@ -110,7 +110,10 @@ class Listener(socket.socket):
             raise HeardError from None
 
 
-@pytest.mark.parametrize(("page", "code"), examples("python"), ids=lambda value: value.split("\n")[0])
+PYTHON = [example for example in examples("python") if example[0] != "docs/tasks.md"]  # That page has its own tests.
+
+
+@pytest.mark.parametrize(("page", "code"), PYTHON, ids=lambda value: value.split("\n")[0])
 def test_every_python_example_runs(page, code, tmp_path, monkeypatch, capsys, brainswitch_bench, brainswitch_stage):
     monkeypatch.chdir(tmp_path)
     run = partial(exec, compile(code, page, "exec"))

@@ -11,18 +11,11 @@ from brainswitch.drivers.boards.base import Train
 from brainswitch.firmware_bridge.link import FirmwareLink
 from brainswitch.firmware_bridge.protocol import Configuration, Result, Type, arm_body
 from brainswitch.hil import link_faults
-from brainswitch.hil.world import World
 from tests.drivers.boards.wired import CAMERA, LASER, LIGHT, WiredBoard
 from tests.firmware.uno_emulator import UnoEmulator
 
 FROZEN = Path(__file__).parents[1] / "frozen"
 VERSION_1 = partial(UnoEmulator, elf=FROZEN / "link-v1" / "brainswitch-uno.elf", boot_s=0)
-
-
-@pytest.fixture
-def world():
-    with World() as world:
-        yield world
 
 
 def test_lines_and_pellets_work_on_the_real_image(world):

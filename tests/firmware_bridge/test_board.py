@@ -15,14 +15,7 @@ from brainswitch.hil.boards.firmata import FirmataEmulator
 from brainswitch.hil.boards.firmware import FirmwareEmulator
 from brainswitch.hil.dispenser import Dispenser
 from brainswitch.hil.subjects.playback import Playback
-from brainswitch.hil.world import World
 from tests.drivers.emulated import serve
-
-
-@pytest.fixture
-def world():
-    with World() as world:
-        yield world
 
 
 @pytest.fixture

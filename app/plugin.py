@@ -4,7 +4,7 @@ from brainswitch.core.clock import Clock
 from brainswitch.core.errors import Fault, InputError
 from brainswitch.drivers.amplifiers.base import Amplifier, AmplifierSettings, EndOfStreamError, Frames, StreamInfo
 from brainswitch.drivers.amplifiers.framing import FrameFormat, Framer
-from brainswitch.drivers.boards.base import Board, BoardEvent, BoardInfo, RewardLimits
+from brainswitch.drivers.boards.base import Board, BoardEvent, BoardInfo, OutputLine, RewardLimits, Train
 from brainswitch.drivers.device import LinkLostError, Settings
 from brainswitch.drivers.transports.serial_link import SerialLink
 from brainswitch.drivers.transports.tcp_link import TcpLink
@@ -23,9 +23,11 @@ __all__ = [
     "Frames",
     "InputError",
     "LinkLostError",
+    "OutputLine",
     "RewardLimits",
     "SerialLink",
     "Settings",
     "StreamInfo",
     "TcpLink",
+    "Train",
 ]

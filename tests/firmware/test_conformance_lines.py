@@ -1,5 +1,7 @@
 """The promises about named lines, on every board that runs the rig logic."""
 
+from itertools import pairwise
+
 import pytest
 
 from tests.firmware import host as link
@@ -84,7 +86,7 @@ def test_no_stream_of_commands_keeps_an_output_on_past_its_limit(host, pins, tim
     pulses = host.pulses_on(pins[0])
     assert pulses[0].width_us == pytest.approx(20 * MS, abs=EDGE_US)
     assert max(pulse.width_us for pulse in pulses) <= 20 * MS + EDGE_US
-    assert all(b.start_us - a.start_us - a.width_us >= MS - EDGE_US for a, b in zip(pulses, pulses[1:], strict=False))
+    assert all(b.start_us - a.start_us - a.width_us >= MS - EDGE_US for a, b in pairwise(pulses))
 
 
 @pytest.mark.parametrize("cause", ["silence", "disarming", "configuring"])

@@ -1,11 +1,13 @@
 """Presses, named lines and markers. Each is placed on its sample, given to the task and written down."""
 
 from collections import defaultdict
+from contextlib import suppress
 from time import perf_counter
 
 from brainswitch.core.errors import Fault
 from brainswitch.core.labels import edge_label, line_label
 from brainswitch.drivers.boards.base import BoardEvent
+from brainswitch.drivers.device import LinkLostError
 from brainswitch.drivers.markers import Marker
 from brainswitch.drivers.timeline import Block
 from brainswitch.session.devices import Devices
@@ -56,7 +58,11 @@ class Inputs:
             self._journal.fault(fault)
 
     def record_outputs_off(self, sample: int) -> None:
-        """For when the board has been closed, and can report no more."""
+        """For when the board has been closed. It kept the last edges, such as those of a train that was cut short."""
+        with suppress(LinkLostError):  # It has none to tell.
+            for news in self._supervisor.board.poll() if self._board.outputs else ():
+                if isinstance(news, BoardEvent) and news.kind in ("output-on", "output-off"):
+                    self._take_edge(news)
         for name in sorted(self.outputs_on):
             self._record_output(name, False, sample)
 

@@ -48,7 +48,7 @@ class Summary:
         """What `record --json` and `run --json` print."""
         plain = {key: value for key, value in asdict(self).items() if key != "outcomes" and value is not None}
         scores = outcomes_json(self.outcomes, self.duration_s) if self.outcomes else {}
-        return plain | {"subject": self.subject} | scores
+        return plain | {"subject": self.subject, "error": self.error} | scores
 
     def ended_by(self, error: BrainswitchError | None) -> Self:
         return replace(self, end_reason="error", error=str(error)) if error else self

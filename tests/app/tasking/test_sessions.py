@@ -174,6 +174,13 @@ def test_a_board_that_cannot_time_a_train_says_so_and_refuses_it(world, tmp_path
     assert any(message.startswith("Caution") and "train" in message for message in rig.told)
 
 
+def test_every_pulse_of_a_train_that_the_sessions_end_cuts_short_is_recorded(world, tmp_path):
+    rig = with_lines(SimulatedRig(world, [1]), outputs={"laser": 9})
+    rig.run(tmp_path, seconds=1.57, task="stimulate", task_settings={"pulse_ms": 1, "period_ms": 5, "count": 999})
+    ons, offs = (len(details(tmp_path, label)) for label in ("laser", "laser-end"))
+    assert ons == offs == len(rig.board.loads["laser"].pulses) > 100
+
+
 def test_the_last_pulse_of_a_task_that_stops_is_whole(brainswitch_task):
     class Once(bs.Task):
         def on_response(self, event):

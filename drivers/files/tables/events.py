@@ -1,6 +1,7 @@
 """Tables of events, as people type them and as BIDS, BORIS, pyControl and FED3 lay them out."""
 
 import os
+import re
 from collections import Counter
 from dataclasses import replace
 from itertools import compress
@@ -32,6 +33,9 @@ UNNAMED = "event"
 PYCONTROL_EVENT_TYPES = {"event", "state"}
 OWN_CLOCKS = {"observation id", parse_heading(MED_PC_SESSION).name}  # each value of these starts again from zero
 GROUPS = OWN_CLOCKS | {"subject", "subject id", "animal", "animal id", "rat", "mouse", "box", "session", "day", "date"}
+MODIFIER = re.compile(r"modifiers?( \d+)?")  # BORIS keeps the "left" of a left press there
+START_WORDS = {"START", "ON", "ONSET", "BEGIN", "RISING"}
+STOP_WORDS = {"STOP", "OFF", "OFFSET", "END", "FALLING"}
 
 
 def events_from_table(spec: str | os.PathLike[str], recording: Recording) -> Recording:
@@ -52,7 +56,8 @@ def events_from_table(spec: str | os.PathLike[str], recording: Recording) -> Rec
     labels = _labels(table, label, time)
     durations_s = _durations_s(source, table, time, times.seconds, recording, warnings)
     onsets_s = clock.elapsed_s(source, times, recording, warnings)
-    kept = _pair_starts_with_stops(table, labels, onsets_s, durations_s, warnings)
+    kept = _pair_starts_with_stops(table, _edge_column(table, [time, label]), labels, onsets_s, durations_s, warnings)
+    _check_kinds(source, table, [time, label], warnings)
     recording = replace(recording, warnings=warnings)
     if pulse := clock.pulse_name(source):
         if pulse not in labels:
@@ -172,22 +177,47 @@ def _durations_s(
     return np.nan_to_num(durations_s)
 
 
+def _check_kinds(source: TableSource, table: Table, taken: list[str | None], warnings: list[str]) -> None:
+    """Warn where another column shows that the rows of one label are not all the same kind of event."""
+    for column, heading in table.headings.items():
+        name = parse_heading(heading).name
+        is_level = name in ("state", "level", "value", "status") and not _is_bids(table)
+        if column in taken or not (is_level or MODIFIER.fullmatch(name)):
+            continue
+        values = sorted({text for text in set(table.texts(column)) if text.lower() not in {*BLANKS, "none"}})
+        if len(values) > 1 and (not is_level or list(map(str.lower, values)) in (["0", "1"], ["false", "true"])):
+            warnings.append(
+                f'Every row of {source.path} counts as an event of its label, whatever its "{column}" '
+                f"({listed(values)}). To keep one kind, name it, as in {source.example(f'only={column}={values[-1]}')}."
+            )
+
+
+def _edge_column(table: Table, taken: list[str | None]) -> str | None:
+    """The column that says whether a row starts something or ends it: BORIS's own, or one of words such as on, off."""
+    if (columns := _named(table, "behavior type", "status")) and _named(table, "behavior"):
+        return columns[0]
+    for column in _named(table, "state", "status", "edge", "level", "value", "action", "type", "phase"):
+        words = {text.upper() for text in set(table.texts(column)) if text.lower() not in BLANKS}
+        if column not in taken and words & START_WORDS and words & STOP_WORDS:
+            return column
+    return None
+
+
 def _pair_starts_with_stops(
-    table: Table, labels: list[str], onsets_s: Floats, durations_s: Floats, warnings: list[str]
+    table: Table, edge: str | None, labels: list[str], onsets_s: Floats, durations_s: Floats, warnings: list[str]
 ) -> np.typing.NDArray[np.bool_]:
-    """BORIS ends a lasting behaviour with a STOP row. It sets the START row's duration. Returns the rows to keep."""
+    """A STOP row is no event of its own. It sets the START row's duration. Returns the rows to keep."""
     kept = np.ones(len(table), bool)
-    columns = _named(table, "behavior type", "status")
-    if not (columns and _named(table, "behavior")):
+    if edge is None:
         return kept
     subjects = next(map(table.texts, _named(table, "subject")), [""] * len(table))
     started, unpaired = dict[tuple[str, str], int](), list[int]()
-    statuses = map(str.upper, table.texts(columns[0]))
+    statuses = map(str.upper, table.texts(edge))
     for index, (status, key) in enumerate(zip(statuses, zip(subjects, labels, strict=True), strict=True)):
-        if status == "START":
+        if status in START_WORDS:
             unpaired += [started[key]] if key in started else []
             started[key] = index
-        elif status == "STOP":
+        elif status in STOP_WORDS:
             kept[index] = False
             if (first := started.pop(key, None)) is None:
                 unpaired.append(index)

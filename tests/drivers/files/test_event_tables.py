@@ -249,3 +249,17 @@ def test_targets_leave_out_text_and_follow_a_lamp_onto_the_recordings_clock(tabl
     assert list(targets.columns) == ["angle"]
     assert targets.times_s == pytest.approx(5 + np.arange(20) / 10)
     assert [warning.split()[0] for warning in recording.warnings] == ["Left", "Fitted"]
+
+
+def test_a_row_that_ends_an_event_is_not_counted_as_another(opened):
+    text = "time,event,state\n1,lever,{0}\n1.5,lever,{1}\n5,lever,{0}\n5.25,lever,{1}\n"
+    assert opened(text.format("on", "Off")).events == [Event(1, "lever", 0.5), Event(5, "lever", 0.25)]
+    assert opened(text.format("on", "off"), "only=state=off").onsets_s("lever").tolist() == [1.5, 5.25]
+    assert opened(text.format("on", "off"), "label=state").labels == ["off", "on"]
+    assert ":only=state=1" in opened(text.format(1, 0)).warnings[0]
+
+
+def test_boris_modifiers_are_not_merged_in_silence(opened):
+    text = "Time,Behavior,Modifier #1\n1,press,left\n2,press,right\n"
+    assert "(left, right)" in opened(text).warnings[0]
+    assert opened(text, "only=Modifier #1=right").events == [Event(2, "press")]

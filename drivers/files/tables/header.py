@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import islice, pairwise, zip_longest
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from brainswitch.drivers.files.channels import uv_per_unit
@@ -25,7 +25,9 @@ def header_with_time(text: str, times: Ranking) -> HeaderPlace | None:
     """The line that best heads a column of times. Titles mention time too, but have no times under them."""
     scores: dict[HeaderPlace, tuple[bool, bool, int]] = {}
     for separator, rows in split_openings(text):
-        for (line, cells), (_, below) in pairwise([*rows, (0, [])]):
+        padded = [*rows, (0, []), (0, [])]
+        for (line, cells), (_, below), (_, further) in zip(rows, padded[1:], padded[2:], strict=False):
+            below = further if below and _are_units(below) else below
             ranks = [(number, column) for column, cell in enumerate(cells) if (number := rank(cell, times)) is not None]
             if ranks and line <= MAX_TITLE_ROWS:
                 number, column = min(ranks)

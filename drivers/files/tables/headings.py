@@ -21,6 +21,11 @@ FRAMES, SAMPLES = "frames", "samples"
 COUNTED_UNITS = {"frame": FRAMES, "frames": FRAMES, "sample": SAMPLES, "samples": SAMPLES}
 CLOCK_PATTERN = re.compile(r"(h+ )?m+ s+( [smf0]+)?|h+ m+")  # as in "time (hh:mm:ss)", which names no unit
 RUN_TOGETHER = re.compile(r"^(timestamp|time|onset)(ms|msec|us|sec|secs|seconds)$")
+UNIT_IN_PHRASE = re.compile(
+    r"^({0}) (?:since|from|after|elapsed)\b"
+    r"|\b(?:times?|timestamps?|onsets?) (?:(?:is|are) )?(?:given )?(?:in )?({0})\b"
+    r"|\b(?:time ?units?|^units?) (?:(?:is|are) )?({0})$".format("|".join(S_PER_UNIT))
+)
 CHANNEL_NAMES = {"s", "h", "hr", "min", "ns", "us"}  # alone, these are likelier to be channels than units
 TIME_WORDS = {"time", "times", "timestamp", "timestamps", "onset", "onsets"}
 
@@ -62,7 +67,7 @@ END = _groups("stop, stop time, end, end time")
 
 
 def parse_heading(cell: str) -> Heading:
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", cell[:200])).casefold()
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=In)(?=[A-Z])", " ", unicodedata.normalize("NFKC", cell[:200])).casefold()
     text = RUN_TOGETHER.sub(r"\1 \2", text)
     if bracketed := re.fullmatch(r"(.*?)[(\[](.*)[)\]]\s*", text):
         return Heading(" ".join(_words(bracketed[1])), _unit_in_brackets(bracketed[2]))
@@ -73,7 +78,20 @@ def parse_heading(cell: str) -> Heading:
         return Heading(name, COUNTED_UNITS[words[0]])
     if (unit := _unit(last)) and (words or last not in CHANNEL_NAMES):
         return Heading(" ".join(words).removesuffix(" in"), unit)
-    return Heading(name, "")
+    return Heading(name, unit_named_in(name))
+
+
+def unit_named_in(text: str) -> str:
+    """The unit of a phrase such as "ms since start" or "all times are in ms", or else ""."""
+    phrase = " ".join(_words(unicodedata.normalize("NFKC", text[:1000]).casefold()))
+    found = [match[1] or match[2] or match[3] for match in UNIT_IN_PHRASE.finditer(phrase)]
+    return found[0] if len({S_PER_UNIT[unit] for unit in found}) == 1 else ""
+
+
+def clock_unit(heading: str) -> str:
+    """The layout that a heading gives its times, such as "hh:mm" or "mm.ss", or else ""."""
+    match = re.search(r"(?<![a-z:.])(h+:m+|m+\.s+)(?![a-z:.])", heading.casefold())
+    return "" if match is None else "hh:mm" if ":" in match[1] else "mm.ss"
 
 
 def rank(cell: str, ranking: Ranking) -> int | None:

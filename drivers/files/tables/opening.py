@@ -1,14 +1,21 @@
 """Find the table of events or targets in a file: its sheet, its header and its column of times."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from brainswitch.core.errors import InputError
 from brainswitch.drivers.files.channels import listed
-from brainswitch.drivers.files.tables.header import header_above_numbers, header_with_time, split_openings, table_at
-from brainswitch.drivers.files.tables.headings import Ranking, mentions_time, parse_heading
+from brainswitch.drivers.files.tables.header import (
+    MAX_TITLE_ROWS,
+    header_above_numbers,
+    header_with_time,
+    split_openings,
+    table_at,
+)
+from brainswitch.drivers.files.tables.headings import S_PER_UNIT, Ranking, mentions_time, parse_heading, unit_named_in
 from brainswitch.drivers.files.tables.source import TableSource
-from brainswitch.drivers.files.tables.table import NUMERIC, Table, parse_table
-from brainswitch.drivers.files.tables.times import is_time
+from brainswitch.drivers.files.tables.table import BLANKS, NUMERIC, Table, parse_table
+from brainswitch.drivers.files.tables.times import are_plain_numbers, is_time
 
 # Turns the text of one program's own layout into a table. It returns None for any other text.
 Dialect = Callable[[TableSource, str, list[str]], Table | None]
@@ -29,7 +36,35 @@ def open_table(source: TableSource, times: Ranking, dialect: Dialect, warnings: 
         )
     if (table := dialect(source, sheets[sheet], warnings)) is None:
         table = _plain_table(source, sheets[sheet], times)
-    return source.filtered(table), _time_column(source, table, times, warnings)
+    time, table = _time_column(source, table, times, warnings), source.filtered(table)
+    if source.settings.keys().isdisjoint({"unit", "fps"}):
+        return _with_unit_stated_elsewhere(table, time, sheets[sheet], warnings), time
+    if table and all(":" in text or text.lower() in BLANKS for text in set(table.texts(time))):
+        warnings.append(f'The settings "unit" and "fps" change no time of {source.path}, since each has its own unit.')
+    return table, time
+
+
+def _with_unit_stated_elsewhere(table: Table, time: str, text: str, warnings: list[str]) -> Table:
+    """A heading with no unit takes that of a column of units, or of a title line such as "times in ms"."""
+    if not table or parse_heading(table.headings[time]).unit or not are_plain_numbers(table, time):
+        return table
+    titles = text.split("\n", MAX_TITLE_ROWS)[: min(table.row_numbers[0] - 1, MAX_TITLE_ROWS)]
+    headings = [heading for heading in table.headings.values() if heading]
+    header = max((row for row, line in enumerate(titles) if all(each in line for each in headings)), default=0)
+    units = set(map(unit_named_in, titles[:header] if headings else titles)) - {""}
+    for column, heading in table.headings.items():
+        if parse_heading(heading).name in ("unit", "units", "time unit", "time units"):
+            texts = {cell.casefold() for cell in set(table.texts(column))} - BLANKS
+            units |= texts if texts <= S_PER_UNIT.keys() else set()
+    if len({S_PER_UNIT[unit] for unit in units}) > 1:
+        raise InputError(
+            f"{table.path} names several units of time: {listed(sorted(units))}. Write each time with its own, "
+            f'as in 65 ms, or state the one that is right, as in "{table.path}:unit=ms".'
+        )
+    if not units or S_PER_UNIT[unit := min(units)] == 1:
+        return table
+    warnings.append(f"Took the times of {table.path} to be in {unit}, as it says. The setting unit= chooses.")
+    return replace(table, headings=table.headings | {time: f"{table.headings[time]} ({unit})"})
 
 
 def _has_times(text: str) -> bool:
@@ -56,7 +91,8 @@ def _time_column(source: TableSource, table: Table, times: Ranking, warnings: li
     if column := source.column(table, "time", times):
         return column
     timed = [column for column in table.headings if is_time(next(filter(None, table.texts(column)), ""))]
-    likely = [column for column in timed if mentions_time(table.headings[column])] or timed
+    named = [column for column in timed if table.headings[column]]  # R and pandas number the rows, under no heading
+    likely = [column for column in timed if mentions_time(table.headings[column])] or named or timed
     if len(likely) != 1:
         raise source.ambiguous("time", likely or list(table.headings))
     if len(table.headings) > 1 and table.headings[likely[0]]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Floats
-from brainswitch.drivers.files.tables.headings import FRAMES, S_PER_UNIT, SAMPLES, parse_heading
+from brainswitch.drivers.files.tables.headings import FRAMES, S_PER_UNIT, SAMPLES, clock_unit, parse_heading
 from brainswitch.drivers.files.tables.table import BLANKS, NUMERIC, Table, parse_number
 
 DAY_S = 86400
@@ -42,6 +42,12 @@ def are_plain_numbers(table: Table, column: str) -> bool:
 
 def read_times(table: Table, column: str, s_per_unit: float | None, near: datetime | None = None) -> Times:
     """`s_per_unit` is that of plain numbers. A date such as 3/4/2025 is read in the order that puts it `near`."""
+    layout = clock_unit(table.headings[column])
+    if layout == "mm.ss" and are_plain_numbers(table, column):  # a spreadsheet shortens 2.30 to 2.3, so read numbers
+        minutes, fractions = np.divmod(table.numbers(column, blank=math.nan), 1)
+        for index in np.flatnonzero(fractions.round(9) >= 0.6)[:1].tolist():
+            raise table.error(index, column, "it is not minutes and seconds", "Mend it, or the heading.")
+        return Times((60 * minutes + 100 * fractions).round(6))
     if are_plain_numbers(table, column):
         if s_per_unit is None:
             raise _unknown_unit(table, column)
@@ -50,8 +56,8 @@ def read_times(table: Table, column: str, s_per_unit: float | None, near: dateti
     seconds, dates, may_be_time_of_day = np.empty(len(table)), dict[int, str](), False
     for index, text in enumerate(table.texts(column)):
         if clock := CLOCK.fullmatch(folded := text.casefold()):
-            seconds[index] = _clock_s(clock, near)
-            may_be_time_of_day |= bool(clock["third"] or clock["half"])
+            seconds[index] = _clock_s(clock, near, layout == "hh:mm")
+            may_be_time_of_day |= bool(clock["third"] or clock["half"] or layout == "hh:mm")
             if clock["date"]:
                 dates[index] = clock["date"]
         elif (match := WITH_UNIT.fullmatch(folded)) and (number := parse_number(match["number"])) is not None:
@@ -97,12 +103,12 @@ def _scaled(numbers: Floats, s_per_unit: float) -> Floats:
     return numbers / round(1 / s_per_unit, 6) if s_per_unit < 1 else numbers * s_per_unit
 
 
-def _clock_s(clock: re.Match[str], near: datetime | None) -> float:
+def _clock_s(clock: re.Match[str], near: datetime | None, has_hours: bool) -> float:
     parts = [int(clock["first"]), int(clock["second"])]
     if clock["third"]:
         parts.append(int(clock["third"]))
     else:  # two parts are minutes and seconds, unless they are plainly a time of day
-        parts.insert(2 if clock["date"] or clock["half"] else 0, 0)
+        parts.insert(2 if has_hours or clock["date"] or clock["half"] else 0, 0)
     hours, minutes, seconds = parts
     if clock["half"]:
         hours = hours % 12 + 12 * (clock["half"] == "p")

@@ -50,6 +50,8 @@ def opened(table):
     [
         *((name, "2.5", "65.5") for name in ["Time", "t", "Start (s)", "timestamp", "Seconds", "time in seconds"]),
         *((name, "2500", "65500") for name in ["Time (ms)", "onset_ms", "timeMillis", "time/msec", "ms", "timems"]),
+        *((name, "2500", "65500") for name in ["onsetInMs", "ms since start", "time in ms from start"]),
+        ("Time (mm.ss)", "0.025", "1.055"),
         ("Time [µs]", "2500000", "65500000"),
         ("sample", "250", "6550"),
         ("Lever press time", "2.5", "65.5"),
@@ -72,6 +74,14 @@ def test_every_spelling_of_time_gives_the_same_onsets(opened, heading, first, se
     [
         ("2.5,press\n65.5,press\n", ""),
         ("time,label\n(ms),-\n2500,press\n65500,press\n", ""),
+        ("time,label,duration\nms,,ms\n2500,press,0\n65500,press,0\n", ""),
+        ("# All times are in ms\ntime,label\n2500,press\n65500,press\n", ""),
+        ("Time unit:,msec\n\ntime,label\n2500,press\n65500,press\n", ""),
+        ("Session time: 30 min\ntime,label\n2.5,press\n65.5,press\n", ""),
+        ("time,label,hold time ms\n2.5,press,3\n65.5,press,4\n", ""),
+        ("time,unit,label\n2500,ms,press\n65500,ms,press\n", ""),
+        ("time,unit,label\n2.5,1,press\n65.5,2,press\n", ""),
+        ('"","press"\n"1",2.5\n"2",65.5\n', ""),
         ("# time label\n2.5 press\n65.5 press\n", ""),
         ("time,name,value\n2.5,press,\n65.5,press,3\n", ""),
         ("onset\tduration\ttype\tcode\n2.5\t[]\tpress\t1\n65.5\t-1\tpress\t2\n", ""),
@@ -111,6 +121,7 @@ def test_times_alone_are_events_of_one_kind(opened, text):
         ("press,reward\n1,2\n", "", '"press", "reward"'),
         ("2,5\n65,5\n", "", '"1", "2"'),
         ("2.5 1 1\n65.5 1 1\n", "", '"1", "2", "3"'),
+        ("time,unit,label\n1,s,a\n1500,ms,a\n", "", "several units of time: ms, s"),
         ("frame,label\n1,a\n", "", "frame rate.*fps=30"),
         ("time,label\n1:75,a\n", "", 'row 2.*"1:75" is not a time'),
         ("time,label\n2025-03-05 10:00:01,a\n", "", "begins at 2025-03-05 10:00:01.*started at 2025-03-04"),
@@ -263,3 +274,12 @@ def test_boris_modifiers_are_not_merged_in_silence(opened):
     text = "Time,Behavior,Modifier #1\n1,press,left\n2,press,right\n"
     assert "(left, right)" in opened(text).warnings[0]
     assert opened(text, "only=Modifier #1=right").events == [Event(2, "press")]
+
+
+@pytest.mark.parametrize("hour", ["00", "10"])
+def test_a_heading_can_say_that_times_are_hours_and_minutes(opened, hour):
+    assert opened(f"time (hh:mm),label\n{hour}:01,a\n{hour}:02,a\n").onsets_s("a").tolist() == [60, 120]
+
+
+def test_a_unit_that_changes_nothing_is_not_accepted_in_silence(opened):
+    assert "change no time" in opened("time,label\n1:05,a\n", "unit=ms").warnings[0]

@@ -16,7 +16,7 @@ from brainswitch.drivers.files.tables.events import events_from_table
 
 # Labels that other programs give to an interruption. They survive conversion, so any format may hold them.
 FILLED_PAUSE = re.compile(r"(Comment/)?(gap|BAD_ACQ_SKIP)")  # ours and MNE's; BrainVision adds the prefix
-JOIN = re.compile(r"(Comment/)?((BAD|EDGE) boundary|New Segment(/.*)?)|Comment/boundary|boundary/.*")
+JOIN = re.compile(r"(Comment/)?((BAD|EDGE) boundary|New Segment(/.*)?)|(Comment/)?boundary|boundary/.*")
 READERS_JOIN = "(joined)"  # the label of `join`, which never leaves this package
 
 
@@ -44,19 +44,21 @@ def with_gaps_named(recording: Recording) -> Recording:
     """Label each interruption `gap`. Where the parts on either side are joined end to end, it lasts no time."""
     labels = {event.label for event in recording.events}
     pauses, joins = set(filter(FILLED_PAUSE.fullmatch, labels)), {READERS_JOIN, *filter(JOIN.fullmatch, labels)}
-    events, joined = [], dict[float, Event]()
+    events, filled, joined = [], dict[tuple[float, float], Event](), dict[float, Event]()
     for event in recording.events:
         if event.label in joins and 0 < event.onset_s < recording.duration_s:  # at either end, nothing was interrupted
             joined[event.onset_s] = Event(event.onset_s, GAP, detail=event.detail)
+        elif event.label in pauses:  # MNE lists a skip twice when it is both annotated and left out of the file
+            filled[round(event.onset_s, 5), round(event.duration_s, 5)] = replace(event, label=GAP)
         elif event.label != READERS_JOIN:
-            events.append(replace(event, label=GAP) if event.label in pauses else event)
+            events.append(event)
     warnings = list(recording.warnings)
     if joined:
         places = listed(f"{onset_s:g} s" + f" ({gap.detail})" * bool(gap.detail) for onset_s, gap in joined.items())
         warnings.append(
             f'The recording was interrupted. Its parts are joined end to end, and marked "gap", at {places}.'
         )
-    return replace(recording, events=[*events, *joined.values()], warnings=warnings)
+    return replace(recording, events=[*events, *filled.values(), *joined.values()], warnings=warnings)
 
 
 def join(onset_s: float, missing_s: float | None = None) -> Event:

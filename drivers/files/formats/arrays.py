@@ -19,19 +19,21 @@ from brainswitch.drivers.files.formats.streams import Stream, Stretch, assemble
 MAX_MAT_BYTES = 2 << 30  # a .mat file is loaded whole
 RATE_NAMES = {"fs", "sr", "srate", "sfreq", "rate", "fsample", "samplerate", "samplingrate", "samplingfrequency"}
 TIME_NAMES = {"t", "time", "times", "timestamps"}
+JUMP_STEPS = 2.5  # rounded stamps may take two usual steps with no sample lost
 
 
 def read_array(path: Path, stated_uv_per_unit: float | None, stated_rate_hz: float | None) -> Recording:
     warnings: list[str] = []
     with library_reading(path):
-        channels, run, own_rate_hz = (_npy if path.suffix.lower() == ".npy" else _mat)(path, warnings)
+        channels, run, own_rate_hz, stamps = (_npy if path.suffix.lower() == ".npy" else _mat)(path, warnings)
     if (rate_hz := own_rate_hz or stated_rate_hz) is None:
         raise InputError(f"{path} is a bare array, which states no rate. State it, as in --rate 250.")
     names = numbered_channels(channels)
     steps = np.diff(run.read(0, min(run.samples, 100)), axis=0)
     if len(steps) > 10 and (ramps := (steps > 0).all(axis=0) & np.isclose(steps, steps[0], 0.01, 0).all(axis=0)).any():
         warnings.append(f"Channel {names[ramps.argmax()]} rises steadily, as a time does. --channels leaves it out.")
-    return assemble(path, [Stream(names, [""] * channels, rate_hz, [run])], [], stated_uv_per_unit, warnings)
+    stream = Stream(names, [""] * channels, rate_hz, _parts(run, stamps, rate_hz))
+    return assemble(path, [stream], [], stated_uv_per_unit, warnings)
 
 
 def _check_shape(path: Path, shape: tuple[int, ...], kind: str) -> None:
@@ -42,11 +44,11 @@ def _check_shape(path: Path, shape: tuple[int, ...], kind: str) -> None:
         )
 
 
-def _npy(path: Path, warnings: list[str]) -> tuple[int, Stretch, None]:
+def _npy(path: Path, warnings: list[str]) -> tuple[int, Stretch, None, None]:
     shape, is_column_order, dtype, header_bytes = npy_header(path)
     _check_shape(path, shape, dtype.kind)
     file = FlatFile.open(path, dtype, header_bytes)
-    return *_from_values(path, shape, is_column_order, file.rows, file.read, warnings), None
+    return *_from_values(path, shape, is_column_order, file.rows, file.read, warnings), None, None
 
 
 def _from_values(
@@ -82,12 +84,12 @@ def _from_values(
     return channels, Stretch(0.0, samples, read)
 
 
-def _mat(path: Path, warnings: list[str]) -> tuple[int, Stretch, float | None]:
-    """The largest matrix is the signal. A number with a name such as `fs` is its rate."""
+def _mat(path: Path, warnings: list[str]) -> tuple[int, Stretch, float | None, NDArray[Any] | None]:
+    """The largest matrix is the signal. A number with a name such as `fs` is its rate, and `t` has its times."""
     if path.stat().st_size > MAX_MAT_BYTES:
         raise InputError(f"{path} is larger than {MAX_MAT_BYTES >> 30} GB, the limit for a .mat file. Save it as .npy.")
     if cut := cut_matrix(path, MAX_MAT_BYTES):
-        return *_from_matrix(path, *cut, warnings), None
+        return *_from_matrix(path, *cut, warnings), None, None
     found = dict(_numbers(require("pymatreader", "formats", f"Reading {path}").read_mat(path)))
     words = {name: name.rpartition(".")[2].lower().replace("_", "") for name in found}
     rates_hz = {float(each.item()) for name, each in found.items() if each.size == 1 and words[name] in RATE_NAMES}
@@ -99,7 +101,19 @@ def _mat(path: Path, warnings: list[str]) -> tuple[int, Stretch, float | None]:
     if others := [name for name in sizes if name != largest[0]]:
         warnings.append(f"Read the largest matrix, {largest[0]}, and left out {listed(others)}.")
     matrix, rate_hz = found[largest[0]], rates_hz.pop() if len(rates_hz) == 1 else None
-    return *_from_matrix(path, matrix.shape, matrix.ravel("F"), warnings), rate_hz
+    channels, run = _from_matrix(path, matrix.shape, matrix.ravel("F"), warnings)
+    stamps = (each.ravel() for name, each in found.items() if words[name] in TIME_NAMES and each.size == run.samples)
+    return channels, run, rate_hz, next(stamps, None)
+
+
+def _parts(run: Stretch, stamps: NDArray[Any] | None, rate_hz: float) -> list[Stretch]:
+    """The signal, split where its time stamps jump. They may be in any unit, since their usual step is one sample."""
+    if stamps is None or not ((steps := np.diff(stamps.astype(np.float64))) >= 0).all() or not np.median(steps):
+        return [run]
+    is_jump = steps > JUMP_STEPS * np.median(steps)
+    numbers = np.append(0, np.where(is_jump, np.rint(steps / steps[~is_jump].mean()), 1).cumsum())
+    firsts = [0, *(np.flatnonzero(is_jump) + 1).tolist()]
+    return run.split(firsts, (numbers[firsts] / rate_hz).tolist())
 
 
 def _from_matrix(path: Path, shape: tuple[int, ...], values: NDArray[Any], warnings: list[str]) -> tuple[int, Stretch]:

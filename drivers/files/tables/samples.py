@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +54,8 @@ def read_sample_table(path: Path, stated_uv_per_unit: float | None, stated_rate_
     elif times:
         best = best_headings((headings[column] for column in times), SAMPLE_TIME)
         rate_hz, lost = rate_and_losses(table, next(each for each in times if headings[each] in best), warnings)
+        if not lost.any():  # the times may have been computed from the rows that arrived
+            lost = _lost_rows(table, counters)
     else:
         raise InputError(f'{path} has no "time" column. Add one, in seconds, or state the rate, as in --rate 250.')
 
@@ -59,7 +63,7 @@ def read_sample_table(path: Path, stated_uv_per_unit: float | None, stated_rate_
     values = np.empty((len(table), len(channels)))
     for index, column in enumerate(channels):
         values[:, index] = _numbers(table, column)
-    marked = [mark for column in marks for mark in _marks(table.texts(column))]
+    marked = _labelled_rows(table, marks)
     return assemble_rows(path, values, names, units, rate_hz, lost, marked, stated_uv_per_unit, warnings)
 
 
@@ -111,9 +115,9 @@ def _event_columns(table: Table, warnings: list[str]) -> list[str]:
 
 def _lost_rows(table: Table, counters: list[str]) -> Counts:
     for column in counters:
-        if all(map(str.isdecimal, texts := table.texts(column))):
-            found = lost_by_counter(np.array(texts, np.float64))
-            if found is not None:
+        with suppress(InputError):  # text under a counter's heading counts nothing
+            counter = table.numbers(column)
+            if (counter % 1 == 0).all() and (found := lost_by_counter(counter)) is not None:
                 return found[0]
     return np.zeros(len(table), np.int64)
 
@@ -129,6 +133,13 @@ def _numbers(table: Table, column: str) -> Floats:
         return np.array(table.texts(column), np.float64)
     except ValueError:  # a spreadsheet's way with numbers, which takes longer
         return table.numbers(column, blank=math.nan)
+
+
+def _labelled_rows(table: Table, columns: list[str]) -> list[tuple[int, str]]:
+    """A code that two columns use may mean two things, so it then comes after its column's name."""
+    marks = {column: _marks(table.texts(column)) for column in columns}
+    users = Counter(text for found in marks.values() for text in {text for _, text in found})
+    return [(row, f"{column} {text}" if users[text] > 1 else text) for column in marks for row, text in marks[column]]
 
 
 def _marks(texts: list[str]) -> list[tuple[int, str]]:

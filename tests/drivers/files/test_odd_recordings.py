@@ -9,7 +9,7 @@ from scipy.io import savemat
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Recording
 from brainswitch.drivers.files import read
-from brainswitch.drivers.files.events import events_from
+from brainswitch.drivers.files.events import events_from, with_gaps_named
 from brainswitch.drivers.files.export.formats import choose_format, export
 from brainswitch.drivers.files.formats.counters import jumps_in_stamps, lost_by_counter, lost_by_counter_and_stamps
 from tests.drivers.files import lab_files
@@ -279,3 +279,17 @@ def test_a_long_pause_is_counted_without_being_read(tmp_path):
     sd_uv = Recording(**vars(whole) | {"read": counting}).sd_uv()
     assert sum(asked) < whole.samples / 2
     np.testing.assert_allclose(sd_uv, whole.microvolts.std(axis=0))
+
+
+@pytest.mark.parametrize("per_second", [1, 1000])
+def test_a_jump_in_a_mat_files_times_is_a_gap(tmp_path, per_second):
+    savemat(tmp_path / "a.mat", {"data": COUNTS, "fs": RATE, "t": lab_files.numbers(500) / RATE * per_second})
+    recording = read(tmp_path / "a.mat", unit="uV")
+    assert recording.events == [Event(3.072, "gap", 0.5)]
+    np.testing.assert_array_equal(recording.microvolts[-9:], COUNTS[-9:])
+
+
+def test_another_programs_mark_of_an_interruption_is_one_gap_in_any_format():
+    marks = [Event(1, "boundary"), Event(2, "BAD_ACQ_SKIP", 1), Event(2, "BAD_ACQ_SKIP", 1)]
+    named = with_gaps_named(Recording.from_array(COUNTS, RATE, events=marks))
+    assert sorted(named.events) == [Event(1, "gap"), Event(2, "gap", 1)]

@@ -73,3 +73,14 @@ def test_held_values_and_gaps_do_not_depend_on_the_pieces_read(monkeypatch):
     recording = missing.hold_missing(Recording.from_array(stored, 1))
     assert [recording.read(n, n + 1)[0, 0] for n in range(10)] == [1, 1, 1, 1, 1, 1, 2, 3, 4, 4]
     assert recording.events == [Event(0, "gap", 1), Event(2, "gap", 4), Event(9, "gap", 1)]
+
+
+@pytest.mark.parametrize(("time", "options"), [("time", {}), ("C4", {"rate": 250})])
+def test_a_counter_shows_lost_rows_however_it_is_written_and_whatever_the_times_say(tmp_path, time, options):
+    rows = "".join(f"{n / 250},{n + 25 * (n >= 500):.3e},{n % 7}\n" for n in range(900))
+    assert read(table(tmp_path, f"{time},Sample Index,C3\n{rows}"), **options).events == [Event(2, "gap", 0.1)]
+
+
+def test_the_same_code_in_two_columns_gives_two_labels(tmp_path):
+    recording = read(table(tmp_path, "C3,marker,trigger\n1,0,0\n2,1,0\n3,0,1\n4,0,2\n"), rate=100)
+    assert [event.label for event in recording.events] == ["marker 1", "trigger 1", "2"]

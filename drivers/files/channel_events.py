@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -30,11 +30,26 @@ def most_code_changes(samples: int) -> int:
     return max(FEW_CHANGES, round(MOST_CHANGING_FRACTION * samples))
 
 
+def wanders(levels: Sequence[float]) -> bool:
+    """Whether a channel's successive levels are those of a slow analogue signal that was rounded to whole numbers.
+
+    It moves up and down by one step at a time. Codes jump, or count one way, or keep returning to a level of rest.
+    """
+    if len(levels) <= FEW_CHANGES:
+        return False
+    steps, visits = np.diff(levels), np.unique(levels, return_counts=True)[1]
+    up, down = np.mean(steps == 1), np.mean(steps == -1)
+    return bool(up + down > 0.9 and min(up, down) > 0.25 and visits.max() < 0.3 * len(levels))
+
+
 def code_events(pieces: Iterable[tuple[Floats, Floats]], samples: int, rate: float) -> list[Event] | None:
     """An event at each change to a code other than zero, from pieces of (sample numbers, codes). None if analogue."""
     most = most_code_changes(samples)
-    onsets = list(islice(((sample, code) for sample, code in _changes(pieces) if code), most + 1))
-    return None if len(onsets) > most else [Event(sample / rate, f"{code:.0f}") for sample, code in onsets]
+    changes = list(islice(_changes(pieces), 2 * most + 2))  # at most every other one is a return to zero
+    onsets = [(sample, code) for sample, code in changes if code]
+    if len(onsets) > most or wanders([code for _, code in changes]):
+        return None
+    return [Event(sample / rate, f"{code:.0f}") for sample, code in onsets]
 
 
 def events_from_channel(spec: str, recording: Recording) -> Recording:

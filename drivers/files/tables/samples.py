@@ -4,13 +4,14 @@ import math
 import re
 from collections import Counter
 from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Floats, Recording
-from brainswitch.drivers.files.channel_events import most_code_changes
+from brainswitch.drivers.files.channel_events import most_code_changes, wanders
 from brainswitch.drivers.files.channels import listed, uv_per_unit
 from brainswitch.drivers.files.errors import cut_short
 from brainswitch.drivers.files.formats.counters import Counts, lost_by_counter
@@ -18,7 +19,7 @@ from brainswitch.drivers.files.formats.streams import assemble_rows
 from brainswitch.drivers.files.tables.header import header_above_numbers, table_at
 from brainswitch.drivers.files.tables.headings import SAMPLE_TIME, best_headings, rank
 from brainswitch.drivers.files.tables.sample_times import rate_and_losses
-from brainswitch.drivers.files.tables.table import BLANKS, NUMERIC, Table
+from brainswitch.drivers.files.tables.table import BLANKS, NUMERIC, Table, parse_number
 from brainswitch.drivers.files.text import read_text
 
 EVENT_HEADING = re.compile(r"(event|marker|label|trigger)s?", re.IGNORECASE)
@@ -103,7 +104,8 @@ def _event_columns(table: Table, warnings: list[str]) -> list[str]:
         texts = table.texts(column)
         fractions = {text for text in set(texts) if re.search(r"[.,]\d*[1-9]", text)}
         is_busy = len(_marks(texts)) > most_code_changes(len(table)) or len(fractions) > MOST_FRACTIONAL_CODES
-        if is_busy and not table.is_text(column):
+        levels = [parse_number(text) or 0.0 for text, _ in groupby(texts)]
+        if (is_busy or wanders(levels)) and not table.is_text(column):
             warnings.append(
                 f'"{column}" holds an analogue signal and not codes, so it was read as a channel. '
                 f"To turn its pulses into events, give --events pedal:{column}."

@@ -4,6 +4,7 @@ import pytest
 from brainswitch.core import recording as recording_module
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Recording
+from brainswitch.drivers.files import read
 from brainswitch.drivers.files.events import events_from
 
 NOISE = np.random.default_rng(0).normal(size=5000)
@@ -49,3 +50,16 @@ def test_bounce_spikes_and_hovering_make_no_extra_press(sign, level):
 def test_a_channel_that_is_no_pedal_is_refused(spec, message):
     with pytest.raises(InputError, match=message):
         events_from(spec, with_channel(NOISE))
+
+
+def test_a_slow_analogue_signal_in_whole_numbers_is_no_trigger(tmp_path):
+    slow = np.rint(5 + 4 * np.sin(np.arange(5000) / 100))
+    with pytest.raises(InputError, match="pedal:aux"):
+        events_from("trigger:aux", with_channel(slow))
+    np.savetxt(tmp_path / "a.csv", np.c_[NOISE, slow], delimiter=",", header="C3,trigger", comments="")
+    assert read(tmp_path / "a.csv", rate=1000).channel_names == ["C3", "trigger"]
+
+
+@pytest.mark.parametrize("codes", [[0, 1], [1, 2], [0, 1, 2, 1], [1, 2, 3, 4, 5], [0, 1, 0, 2, 0, 3]])
+def test_codes_that_are_neighbours_are_still_codes(codes):
+    assert events_from("trigger:aux", with_channel(np.resize(np.repeat(codes, 50), 5000))).events

@@ -66,6 +66,13 @@ def _column_events(table: Any, warnings: list[str]) -> Iterator[Event]:
                 yield from (Event(onset_s, column) for onset_s in values[known].tolist())
             elif known.any():
                 not_times.append(column)
+        elif values.dtype.kind == "f":  # times may have any name, such as go_cue, but so may a contrast or a volume
+            known = np.isfinite(values)
+            is_within = (values >= starts_s[rows]) & (values <= stops_s[rows])
+            if len(set(rows[is_within])) > 1 and is_within.sum() >= 0.9 * known.sum():
+                yield from (Event(onset_s, column) for onset_s in values[known].tolist())
+            elif known.any():
+                not_times.append(column)
         elif values.dtype.kind in "OSUbiu" and all(isinstance(each, str | bytes | int) for each in values.tolist()):
             kinds = list(map(cell_text, values.tolist()))
             is_numbering = values.dtype.kind in "iu" and len(set(kinds)) == len(kinds)

@@ -293,3 +293,14 @@ def test_another_programs_mark_of_an_interruption_is_one_gap_in_any_format():
     marks = [Event(1, "boundary"), Event(2, "BAD_ACQ_SKIP", 1), Event(2, "BAD_ACQ_SKIP", 1)]
     named = with_gaps_named(Recording.from_array(COUNTS, RATE, events=marks))
     assert sorted(named.events) == [Event(1, "gap"), Event(2, "gap", 1)]
+
+
+def test_nwb_trial_times_are_known_by_their_values_whatever_their_name(tmp_path):
+    nwb = lab_files.nwb_file()
+    for column in ("go_cue", "contrast"):
+        nwb.add_trial_column(column, "")
+    for start_s in (0.0, 2.0, 4.0):
+        nwb.add_trial(start_s, start_s + 1, go_cue=start_s + 0.25, contrast=0.5)
+    recording = read(lab_files.write_nwb(nwb, tmp_path))
+    assert (recording.labels, recording.onsets_s("go_cue").tolist()) == (["go_cue", "trials"], [0.25, 2.25, 4.25])
+    assert "contrast" in recording.warnings[0]

@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Recording
+from brainswitch.drivers.files.channels import listed
 from brainswitch.drivers.files.errors import cut_short, library_reading
 from brainswitch.drivers.files.formats.mending import Mended
 from brainswitch.drivers.files.formats.neo_rawio import open_raw, raw_events, raw_streams
@@ -20,7 +22,7 @@ ENTRY = np.dtype(
         "itemsize": 40,
     }
 )
-STREAM, IN_OWN_FILES = 0x8101, 0x10
+STREAM, EVENT, IN_OWN_FILES = 0x8101, 0x101, 0x10
 END_OF_BLOCK = b"\x02"
 
 
@@ -43,7 +45,17 @@ def read_tdt(path: Path, stated_uv_per_unit: float | None) -> Recording:
         ]
         # An event's value is a float, whose bits neo gives as an integer.
         events = [replace(e, detail=f"{np.int64(e.detail).view(np.float64):g}") for e in raw_events(raw, 0)]
+        _check_stores(index, raw, warnings)
     return assemble(path, streams, events, stated_uv_per_unit, warnings)
+
+
+def _check_stores(index: Path, raw: Any, warnings: list[str]) -> None:
+    """neo reads only the stores that the .Tbk file describes."""
+    entries = np.fromfile(index, ENTRY)
+    stores = np.unique(entries["store"][np.isin(entries["kind"] & ~IN_OWN_FILES, [STREAM, EVENT])])
+    known = {*raw.header["signal_streams"]["name"], *raw.header["event_channels"]["name"]}
+    if unknown := sorted({store.decode("latin-1") for store in stores.tolist()} - known):
+        warnings.append(f"Left out the stores that {index.stem}.Tbk does not describe: {listed(unknown)}.")
 
 
 def _whole_entries(index: Path, warnings: list[str]) -> int:

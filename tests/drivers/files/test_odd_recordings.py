@@ -304,3 +304,10 @@ def test_nwb_trial_times_are_known_by_their_values_whatever_their_name(tmp_path)
     recording = read(lab_files.write_nwb(nwb, tmp_path))
     assert (recording.labels, recording.onsets_s("go_cue").tolist()) == (["go_cue", "trials"], [0.25, 2.25, 4.25])
     assert "contrast" in recording.warnings[0]
+
+
+def test_a_tdt_store_that_lost_its_description_is_named(tmp_path):
+    lab_files.tdt(tmp_path)
+    assert read(tmp_path).warnings == []
+    os.truncate(tmp_path / "a.Tbk", (tmp_path / "a.Tbk").stat().st_size - 57)
+    assert read(tmp_path).warnings == ["Left out the stores that a.Tbk does not describe: Pres."]

@@ -35,7 +35,7 @@ def read_spike2(path: Path, stated_uv_per_unit: float | None) -> Recording:
 
 def _block_counts_that_fit(path: Path, warnings: list[str]) -> dict[int, bytes]:
     """Patches that end each channel's chain of blocks where the file ends. neo would give zeros for the rest."""
-    patches, names, size = {}, [], path.stat().st_size
+    patches, names, emptied, size = {}, list[str](), list[str](), path.stat().st_size
     with path.open("rb") as file:
         version, channels = struct.unpack("<h28xh", file.read(32))
         block_unit = 512 if version == 9 else 1
@@ -50,10 +50,12 @@ def _block_counts_that_fit(path: Path, warnings: list[str]) -> dict[int, bytes]:
                     patches[header_at + BLOCK_COUNT_AT] = struct.pack("<H", whole + (fitting > 0))
                     if fitting > 0:
                         patches[start + BLOCK.size - 2] = struct.pack("<H", fitting)
-                    names.append(title[1 : 1 + title[0]].decode("latin-1"))
+                    (names if whole or fitting > 0 else emptied).append(title[1 : 1 + title[0]].decode("latin-1"))
                     break
     if names:
         warnings.append(cut_short(path, f"the end of these channels is missing: {listed(names)}"))
+    if emptied:
+        warnings.append(cut_short(path, f"left out these channels, of which nothing remains: {listed(emptied)}"))
     return patches
 
 

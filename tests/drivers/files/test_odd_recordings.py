@@ -11,6 +11,7 @@ from brainswitch.core.recording import Event, Recording
 from brainswitch.drivers.files import read
 from brainswitch.drivers.files.events import events_from, with_gaps_named
 from brainswitch.drivers.files.export.formats import choose_format, export
+from brainswitch.drivers.files.formats import spike2
 from brainswitch.drivers.files.formats.counters import jumps_in_stamps, lost_by_counter, lost_by_counter_and_stamps
 from tests.drivers.files import lab_files
 from tests.drivers.files.edf_files import patch, write_edf
@@ -311,3 +312,12 @@ def test_a_tdt_store_that_lost_its_description_is_named(tmp_path):
     assert read(tmp_path).warnings == []
     os.truncate(tmp_path / "a.Tbk", (tmp_path / "a.Tbk").stat().st_size - 57)
     assert read(tmp_path).warnings == ["Left out the stores that a.Tbk does not describe: Pres."]
+
+
+def test_a_spike2_channel_that_a_cut_takes_whole_is_said_to_be_left_out(tmp_path):
+    header = b"\6".ljust(30, b"\0") + b"\2".ljust(spike2.HEADER_BYTES - 30, b"\0")
+    header += spike2.CHANNEL.pack(1024, 1, 0, b"\3lfp", 1) + spike2.CHANNEL.pack(2048, 1, 0, b"\4flow", 1)
+    (tmp_path / "a.smr").write_bytes(header.ljust(1024, b"\0") + spike2.BLOCK.pack(-1, 100) + bytes(50))
+    spike2._block_counts_that_fit(tmp_path / "a.smr", warnings := [])
+    assert warnings[0].endswith("missing: lfp.")
+    assert warnings[1].endswith("nothing remains: flow.")

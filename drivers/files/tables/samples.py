@@ -2,13 +2,16 @@
 
 import math
 import re
+from collections import Counter
+from contextlib import suppress
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Floats, Recording
-from brainswitch.drivers.files.channel_events import most_code_changes
+from brainswitch.drivers.files.channel_events import most_code_changes, wanders
 from brainswitch.drivers.files.channels import listed, uv_per_unit
 from brainswitch.drivers.files.errors import cut_short
 from brainswitch.drivers.files.formats.counters import Counts, lost_by_counter
@@ -16,7 +19,7 @@ from brainswitch.drivers.files.formats.streams import assemble_rows
 from brainswitch.drivers.files.tables.header import header_above_numbers, table_at
 from brainswitch.drivers.files.tables.headings import SAMPLE_TIME, best_headings, rank
 from brainswitch.drivers.files.tables.sample_times import rate_and_losses
-from brainswitch.drivers.files.tables.table import BLANKS, NUMERIC, Table
+from brainswitch.drivers.files.tables.table import BLANKS, NUMERIC, Table, parse_number
 from brainswitch.drivers.files.text import read_text
 
 EVENT_HEADING = re.compile(r"(event|marker|label|trigger)s?", re.IGNORECASE)
@@ -52,6 +55,8 @@ def read_sample_table(path: Path, stated_uv_per_unit: float | None, stated_rate_
     elif times:
         best = best_headings((headings[column] for column in times), SAMPLE_TIME)
         rate_hz, lost = rate_and_losses(table, next(each for each in times if headings[each] in best), warnings)
+        if not lost.any():  # the times may have been computed from the rows that arrived
+            lost = _lost_rows(table, counters)
     else:
         raise InputError(f'{path} has no "time" column. Add one, in seconds, or state the rate, as in --rate 250.')
 
@@ -59,7 +64,7 @@ def read_sample_table(path: Path, stated_uv_per_unit: float | None, stated_rate_
     values = np.empty((len(table), len(channels)))
     for index, column in enumerate(channels):
         values[:, index] = _numbers(table, column)
-    marked = [mark for column in marks for mark in _marks(table.texts(column))]
+    marked = _labelled_rows(table, marks)
     return assemble_rows(path, values, names, units, rate_hz, lost, marked, stated_uv_per_unit, warnings)
 
 
@@ -99,7 +104,8 @@ def _event_columns(table: Table, warnings: list[str]) -> list[str]:
         texts = table.texts(column)
         fractions = {text for text in set(texts) if re.search(r"[.,]\d*[1-9]", text)}
         is_busy = len(_marks(texts)) > most_code_changes(len(table)) or len(fractions) > MOST_FRACTIONAL_CODES
-        if is_busy and not table.is_text(column):
+        levels = [parse_number(text) or 0.0 for text, _ in groupby(texts)]
+        if (is_busy or wanders(levels)) and not table.is_text(column):
             warnings.append(
                 f'"{column}" holds an analogue signal and not codes, so it was read as a channel. '
                 f"To turn its pulses into events, give --events pedal:{column}."
@@ -111,9 +117,9 @@ def _event_columns(table: Table, warnings: list[str]) -> list[str]:
 
 def _lost_rows(table: Table, counters: list[str]) -> Counts:
     for column in counters:
-        if all(map(str.isdecimal, texts := table.texts(column))):
-            found = lost_by_counter(np.array(texts, np.float64))
-            if found is not None:
+        with suppress(InputError):  # text under a counter's heading counts nothing
+            counter = table.numbers(column)
+            if (counter % 1 == 0).all() and (found := lost_by_counter(counter)) is not None:
                 return found[0]
     return np.zeros(len(table), np.int64)
 
@@ -129,6 +135,13 @@ def _numbers(table: Table, column: str) -> Floats:
         return np.array(table.texts(column), np.float64)
     except ValueError:  # a spreadsheet's way with numbers, which takes longer
         return table.numbers(column, blank=math.nan)
+
+
+def _labelled_rows(table: Table, columns: list[str]) -> list[tuple[int, str]]:
+    """A code that two columns use may mean two things, so it then comes after its column's name."""
+    marks = {column: _marks(table.texts(column)) for column in columns}
+    users = Counter(text for found in marks.values() for text in {text for _, text in found})
+    return [(row, f"{column} {text}" if users[text] > 1 else text) for column in marks for row, text in marks[column]]
 
 
 def _marks(texts: list[str]) -> list[tuple[int, str]]:

@@ -9,8 +9,9 @@ from scipy.io import savemat
 from brainswitch.core.errors import InputError
 from brainswitch.core.recording import Event, Recording
 from brainswitch.drivers.files import read
-from brainswitch.drivers.files.events import events_from
+from brainswitch.drivers.files.events import events_from, with_gaps_named
 from brainswitch.drivers.files.export.formats import choose_format, export
+from brainswitch.drivers.files.formats import spike2
 from brainswitch.drivers.files.formats.counters import jumps_in_stamps, lost_by_counter, lost_by_counter_and_stamps
 from tests.drivers.files import lab_files
 from tests.drivers.files.edf_files import patch, write_edf
@@ -279,3 +280,44 @@ def test_a_long_pause_is_counted_without_being_read(tmp_path):
     sd_uv = Recording(**vars(whole) | {"read": counting}).sd_uv()
     assert sum(asked) < whole.samples / 2
     np.testing.assert_allclose(sd_uv, whole.microvolts.std(axis=0))
+
+
+@pytest.mark.parametrize("per_second", [1, 1000])
+def test_a_jump_in_a_mat_files_times_is_a_gap(tmp_path, per_second):
+    savemat(tmp_path / "a.mat", {"data": COUNTS, "fs": RATE, "t": lab_files.numbers(500) / RATE * per_second})
+    recording = read(tmp_path / "a.mat", unit="uV")
+    assert recording.events == [Event(3.072, "gap", 0.5)]
+    np.testing.assert_array_equal(recording.microvolts[-9:], COUNTS[-9:])
+
+
+def test_another_programs_mark_of_an_interruption_is_one_gap_in_any_format():
+    marks = [Event(1, "boundary"), Event(2, "BAD_ACQ_SKIP", 1), Event(2, "BAD_ACQ_SKIP", 1)]
+    named = with_gaps_named(Recording.from_array(COUNTS, RATE, events=marks))
+    assert sorted(named.events) == [Event(1, "gap"), Event(2, "gap", 1)]
+
+
+def test_nwb_trial_times_are_known_by_their_values_whatever_their_name(tmp_path):
+    nwb = lab_files.nwb_file()
+    for column in ("go_cue", "contrast"):
+        nwb.add_trial_column(column, "")
+    for start_s in (0.0, 2.0, 4.0):
+        nwb.add_trial(start_s, start_s + 1, go_cue=start_s + 0.25, contrast=0.5)
+    recording = read(lab_files.write_nwb(nwb, tmp_path))
+    assert (recording.labels, recording.onsets_s("go_cue").tolist()) == (["go_cue", "trials"], [0.25, 2.25, 4.25])
+    assert "contrast" in recording.warnings[0]
+
+
+def test_a_tdt_store_that_lost_its_description_is_named(tmp_path):
+    lab_files.tdt(tmp_path)
+    assert read(tmp_path).warnings == []
+    os.truncate(tmp_path / "a.Tbk", (tmp_path / "a.Tbk").stat().st_size - 57)
+    assert read(tmp_path).warnings == ["Left out the stores that a.Tbk does not describe: Pres."]
+
+
+def test_a_spike2_channel_that_a_cut_takes_whole_is_said_to_be_left_out(tmp_path):
+    header = b"\6".ljust(30, b"\0") + b"\2".ljust(spike2.HEADER_BYTES - 30, b"\0")
+    header += spike2.CHANNEL.pack(1024, 1, 0, b"\3lfp", 1) + spike2.CHANNEL.pack(2048, 1, 0, b"\4flow", 1)
+    (tmp_path / "a.smr").write_bytes(header.ljust(1024, b"\0") + spike2.BLOCK.pack(-1, 100) + bytes(50))
+    spike2._block_counts_that_fit(tmp_path / "a.smr", warnings := [])
+    assert warnings[0].endswith("missing: lfp.")
+    assert warnings[1].endswith("nothing remains: flow.")

@@ -53,7 +53,7 @@ def _on_a_desktop_terminal() -> bool:
 
 def status_text(session: "Session") -> str:
     journal = session.journal
-    minutes, seconds = divmod(int(session.signal_s), 60)
+    minutes, seconds = divmod(int(session.clock_s), 60)
     presses = sum(map(len, session.inputs.press_samples.values()))
     parts = [f"{minutes}:{seconds:02}", f"{presses} presses", f"{journal.counts['reward']} rewards"]
     if session.outlet.dispensers and (reason := session.why_no_reward()):

@@ -100,7 +100,7 @@ class ConsoleFeed(Observer):
                 self._publish(ended=False)
         except OSError:
             self._server_is_up = False
-            self._session.journal.fault(SERVER_GONE)
+            self._session.journal.rig_fault(SERVER_GONE)
 
     def say_goodbye(self) -> bool:
         """Tell the pages that no session will follow. Returns whether the server was there to hear it."""

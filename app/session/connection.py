@@ -20,8 +20,11 @@ DeviceT = TypeVar("DeviceT", bound=Pollable)
 
 
 class Connection(Generic[DeviceT]):
-    def __init__(self, name: str, device: DeviceT, now_s: Callable[[], float], journal: Journal) -> None:
+    def __init__(
+        self, name: str, device: DeviceT, now_s: Callable[[], float], journal: Journal, report: Callable[[Fault], None]
+    ) -> None:
         self._name, self.device, self._now_s, self._journal = name, device, now_s, journal
+        self._report = report
         self.up = True
         self._is_closed = False
         self._lost_as = self._last_excuse = ""
@@ -32,7 +35,7 @@ class Connection(Generic[DeviceT]):
         self._lost_as, self._last_excuse = error.fault_id, ""
         # A device that went away needs a moment to come back. One that is merely idle can be set up at once.
         self._retry_at_s = self._now_s() + (0 if error.fault_id == "amplifier-restart" else RETRY_S)
-        self._journal.fault(Fault(error.fault_id, f"Lost the {self._name}; reconnecting. {error}"))
+        self._report(Fault(error.fault_id, f"Lost the {self._name}; reconnecting. {error}"))
 
     def mend(self, reopen: Callable[[], None]) -> None:
         """While it is down, call this between turns. It may take seconds, which it spends in the clock's `wait`."""

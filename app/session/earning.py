@@ -21,17 +21,22 @@ class Earning(Observer):
         return self._earning_samples / self._counted_samples if self._counted_samples else 0.0
 
     def observe(self, news: News) -> None:
-        if news.calm and self._journal.samples >= self._counted_samples + self._step_samples:
+        if news.calm and self._elapsed_samples() >= self._counted_samples + self._step_samples:
             self._count()
             self._was_open = not self._session.gate_closed_because()
 
     def close(self) -> None:
         self._count()
 
+    def _elapsed_samples(self) -> int:
+        """An outage counts as it goes by, since the session may end before its gap is filled."""
+        overdue = self._journal.clock_sample if self._session.amplifier_is_silent else 0
+        return max(self._journal.samples, overdue, self._counted_samples)
+
     def _count(self) -> None:
-        start, stop = self._counted_samples, self._journal.samples
+        start, stop = self._counted_samples, self._elapsed_samples()
         self._counted_samples = stop
-        if self._was_open:
+        if self._was_open and not (self._responses_come_with_samples and self._session.amplifier_is_silent):
             self._earning_samples += max(stop - max(start, self._earning_from()), 0)
 
     def _earning_from(self) -> int:
@@ -46,4 +51,6 @@ class Earning(Observer):
             fresh_from = 0
         if not (session.plan.closed_loop and session.decoding):
             return fresh_from
-        return self._journal.samples if session.decoding.flawed else max(fresh_from, session.trust.trusted_from)
+        if session.decoding.flawed:
+            return self._journal.samples
+        return max(fresh_from, session.trust.trusted_from, session.decoding.decoder.settle_samples)

@@ -1,4 +1,4 @@
-"""The gate. Every pellet and every output passes it, whoever asks, and it knows every reason to refuse.
+"""The gate. Every pellet and every output passes it, whoever asks, and every refusal is made here.
 
 Each request is answered with None, for done, or with the first reason that applies. A refusal is final.
 """
@@ -35,7 +35,7 @@ class Outlet(Protocol):
 
 
 class Gate:
-    """`spent` and `last_reward_s` are those of the session that this one resumes."""
+    """Holds a session's limits, and starts armed. A resumed session gives it the old `spent` and `last_reward_s`."""
 
     def __init__(
         self,
@@ -76,9 +76,12 @@ class Gate:
         return None
 
     def refuse(self, cause: Cause, reason: Reason, output: str = "") -> Reason:
-        """Also for a detection on doubtful signal, which never reaches the task as a response."""
+        """Record a refusal. The session calls this for a detection on doubtful signal, which is no response."""
         self._outlet.record_refusal(cause, reason, output)
         return reason
+
+    def arm(self) -> None:
+        self.armed = True
 
     def disarm(self) -> None:
         self.armed = False

@@ -44,14 +44,14 @@ class Inputs:
 
     def take_marker(self, news: Marker | Fault) -> None:
         if isinstance(news, Fault):
-            self._journal.fault(news)
+            self._journal.rig_fault(news)
         else:
             self._pass_on("marker", news.text, self._acquisition.sample_at(self._now_s()), news.earliest_s)
 
     def take_board_news(self, news: BoardEvent | Fault) -> None:
         if isinstance(news, Fault):
             if not (self._input_pedals and news.id == "pedal-stuck"):
-                self._journal.fault(news)
+                self._journal.rig_fault(news)
         elif news.kind != "sync":
             self._take_edge(news)
         elif self._sync and news.stamp and (fault := self._sync.take_edge(news.stamp, news.line)):

@@ -1,6 +1,7 @@
 """Everything that a session writes down. It goes to the disk's queue, and into the news for the observers."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from brainswitch.session.observer import Entry, News
 from brainswitch.session.timing import Timings
 
 MAX_LISTED_FAULTS = 10_000  # in the summary; events.tsv has them all
+OUTAGE_S = 0.5  # Samples that are overdue by this much no longer tell the time.
 
 SLOW_DISK = Fault(
     "slow-disk",
@@ -29,11 +31,21 @@ class FaultRecord:
 
 
 class Journal:
-    """No call here waits. `end_sample` is the length of a timed session, and no event is placed beyond it."""
+    """No call here waits. `end_sample` is the length of a timed session, and no event is placed beyond it.
 
-    def __init__(self, stream: StreamInfo, writer: SessionWriter, end_sample: int, timings: Timings) -> None:
+    `expected_sample` gives the sample that the amplifier should be taking now, by the host's clock.
+    """
+
+    def __init__(
+        self,
+        stream: StreamInfo,
+        writer: SessionWriter,
+        end_sample: int,
+        timings: Timings,
+        expected_sample: Callable[[], int],
+    ) -> None:
         self.writer, self.end_sample, self.timings = writer, end_sample, timings
-        self.rate_hz = stream.rate_hz
+        self.rate_hz, self._expected_sample = stream.rate_hz, expected_sample
         self.samples = self.lost_samples = 0
         self.furthest_event_sample = 0
         self.counts: Counter[str] = Counter()  # of events, by label
@@ -46,6 +58,12 @@ class Journal:
     @property
     def newest_sample(self) -> int:
         return max(self.samples - 1, 0)
+
+    @property
+    def clock_sample(self) -> int:
+        """The newest sample, or in an outage the one that the signal would have reached."""
+        expected = min(self._expected_sample(), self.end_sample - 1)
+        return expected if expected - self.samples > OUTAGE_S * self.rate_hz else self.newest_sample
 
     def store(self, block: Block) -> Block:
         """Returns the block as the file will hold it, which is what a replay will see."""
@@ -77,12 +95,20 @@ class Journal:
         self.news.entries.append(Entry(sample, label, detail, duration_samples, extra))
 
     def fault(self, fault: Fault) -> None:
-        self.event(self.newest_sample, "fault", f"{fault.id}: {fault.message}")
+        """Record a fault of the signal, on its newest sample."""
+        self._record_fault(fault, self.newest_sample)
+
+    def rig_fault(self, fault: Fault) -> None:
+        """Record a fault of anything else. It keeps its true time while the amplifier is silent."""
+        self._record_fault(fault, self.clock_sample)
+
+    def _record_fault(self, fault: Fault, sample: int) -> None:
+        self.event(sample, "fault", f"{fault.id}: {fault.message}")
         if len(self.faults) < MAX_LISTED_FAULTS:
-            self.faults.append(FaultRecord(fault.id, self.newest_sample / self.rate_hz, fault.message))
+            self.faults.append(FaultRecord(fault.id, sample / self.rate_hz, fault.message))
 
     def recovered(self, detail: str) -> None:
-        self.event(self.newest_sample, "recovered", detail)
+        self.event(self.clock_sample, "recovered", detail)
 
     def tell(self, message: str) -> None:
         self.news.messages.append(message)

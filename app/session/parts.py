@@ -46,8 +46,8 @@ class Session:
         self.plan, self.devices, self.journal, self.decoder = plan, devices, journal, decoder
         self.switches = decoder.switches if decoder else ()
         self.ending, self.paced, self.now_s = ending, paced, devices.clock.now_s
-        self.amplifier = Connection("amplifier", devices.acquisition, self.now_s, journal)
-        self.board = Connection("I/O board", devices.supervisor, self.now_s, journal)
+        self.amplifier = Connection("amplifier", devices.acquisition, self.now_s, journal, journal.fault)
+        self.board = Connection("I/O board", devices.supervisor, self.now_s, journal, journal.rig_fault)
         self.outlet = BoardOutlet(self.board, devices.board_info, journal, yields_after_pulse=paced)
         last_reward_s = self.now_s() - carried.since_reward_s
         self.gate = Gate(plan.rig.limits, self.outlet, self.now_s, carried.rewards, last_reward_s)
@@ -76,6 +76,11 @@ class Session:
         return self.journal.samples / self.journal.rate_hz
 
     @property
+    def clock_s(self) -> float:
+        """The time to show the operator. It goes on through an outage."""
+        return max(self.journal.samples, self.journal.clock_sample) / self.journal.rate_hz
+
+    @property
     def amplifier_is_silent(self) -> bool:
         return self.devices.acquisition.stalled or not self.amplifier.up
 
@@ -96,13 +101,15 @@ class Session:
             return reason
         if not (self.plan.closed_loop and self.decoding):
             return None
+        if self.journal.samples < self.decoding.decoder.settle_samples:
+            return Reason.SETTLING
         return self.trust.doubt(self.journal.newest_sample) or (Reason.BAD_CHANNEL if self.decoding.flawed else None)
 
     # Commands. One that cannot be carried out raises InputError.
 
     def set_armed(self, armed: bool) -> None:
         if armed and not self.ending.reason:
-            self.gate.armed = True
+            self.gate.arm()
         elif self.gate.armed:
             self.gate.disarm()
 

@@ -12,6 +12,7 @@ class Reason(StrEnum):
         return reason
 
     # The signal. These hold back detections only.
+    SETTLING = "settling", "the detector's filters are still settling"
     STALL = "stall", "inhibited while the amplifier is silent"
     GAP = "gap", "inhibited after a break in the signal"
     HEAVY_LOSS = "heavy-loss", "inhibited while too many samples are being lost"

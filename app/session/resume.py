@@ -44,8 +44,14 @@ def carry_over(plan: Plan) -> CarriedOver:
     if not plan.resume.is_dir():
         raise InputError(f"--resume names {plan.resume}, which is no folder. Give the session that was cut off.")
     old = _OldSession(plan.resume)
+    for later in _recent_sessions(plan.resume.resolve().parent):
+        if later.resumed_from == plan.resume.resolve().name:
+            raise InputError(
+                f"{later.folder} has carried on {plan.resume} already, and its rewards count too. "
+                f"Use --resume {later.folder}, and a new --out."
+            )
     left = max(plan.rig.limits.max_count - old.rewards, 0)
-    notices = [f"Resuming {plan.resume}: {old.rewards} rewards are spent, and {left} are left."]
+    notices = [f"Resuming {plan.resume}. Rewards spent: {old.rewards}. Rewards left: {left}."]
     thresholds: dict[int, float] = {}
     adapted = None
     if plan.detector_labels and plan.model and old.started_with(plan.model):
@@ -61,9 +67,11 @@ def unfinished_nearby(plan: Plan) -> Iterator[str]:
     resumed = {each.resumed_from for each in sessions} | {plan.resume.resolve().name if plan.resume else None}
     for old in sessions:
         if is_unfinished(old.metadata) and old.is_from_today() and old.folder.name not in resumed:
+            is_replaced = old.folder.resolve() == plan.folder.resolve()
+            remedy = "--force replaces it. Next time" if is_replaced else "To carry it on"
             yield (
-                f"The session in {old.folder} is from today, and is unfinished. It gave {old.rewards} rewards, which "
-                f"do not count toward max_count here. To carry it on, use --resume {old.folder} and a new --out."
+                f"The session in {old.folder} is from today, and is unfinished. Its rewards ({old.rewards}) do not "
+                f"count toward max_count here. {remedy}, use --resume {old.folder} and a new --out."
             )
 
 

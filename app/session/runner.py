@@ -73,7 +73,9 @@ def run_session(
         writer = on_exit.enter_context(_start_folder(plan, devices, carried, task, setup))
         end_sample = sys.maxsize if plan.seconds is None else max(round(plan.seconds * rate_hz), 1)
         timings = Timings(decoder.hop_samples / rate_hz if decoder else math.inf)
-        journal = Journal(devices.stream, writer, end_sample, timings)
+        journal = Journal(
+            devices.stream, writer, end_sample, timings, lambda: devices.acquisition.sample_at(clock.now_s())
+        )
         session = Session(plan, devices, journal, decoder, task, setup, carried, ending, paced)
         for message in _announcements(session):
             printer.print(message)
@@ -81,7 +83,7 @@ def run_session(
 
         own: list[MakeObserver] = [
             lambda session: Broadcast(session, Publisher(senders, rate_hz, devices.acquisition.age_s)),
-            lambda session: Teller(printer, session.now_s, lambda: session.signal_s),
+            lambda session: Teller(printer, session.now_s, lambda: session.clock_s),
             Housekeeping,
             CueKeeper,
             lambda _: Sweeper(),

@@ -109,7 +109,7 @@ class TaskHost:
             self._gate.fail_task()
             self.failure = f"The task failed at {error}"
             after = "Its outputs are off, and it earns nothing more. Recording goes on."
-            self._journal.fault(Fault("task-error", f"{self.failure} {after}"))
+            self._journal.rig_fault(Fault("task-error", f"{self.failure} {after}"))
 
     def _perform(self, request: Request) -> None:
         action, arguments, sample, label, lag_s = request

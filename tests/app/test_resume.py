@@ -35,6 +35,13 @@ def test_the_count_carries_over_a_chain_of_sessions_and_each_summary_is_its_own(
     assert (third.refused_by, rig.dispenser.delivered) == ({"max-count": 2}, 3)
 
 
+def test_force_over_an_unfinished_session_says_that_its_rewards_are_forgotten(rig, tmp_path):
+    rig.run(tmp_path / "a", eager_model(), seconds=3)
+    cut_off(tmp_path / "a")
+    (warning,) = rig.run(tmp_path / "a", eager_model(), seconds=1, force=True).warnings
+    assert "Its rewards (1) do not count toward max_count here. --force replaces it." in warning
+
+
 def test_the_interval_carries_over(rig, tmp_path):
     rig.reward["min_interval_s"] = 600
     rig.run(tmp_path / "a", eager_model(), seconds=3)
@@ -85,9 +92,8 @@ def test_a_new_session_points_to_an_unfinished_one_from_the_same_day(rig, tmp_pa
 
     warnings = rig.run(tmp_path / "new", seconds=0.1).warnings
 
-    assert [f"--resume {tmp_path / 'cut'} " in each and "gave 1 rewards" in each for each in warnings] == [
-        True
-    ] * warned
+    assert len(warnings) == warned
+    assert all(f"--resume {tmp_path / 'cut'} " in each and "rewards (1)" in each for each in warnings)
     assert rig.run(tmp_path / "resumed", seconds=0.1, resume=tmp_path / "cut").warnings == []
     assert rig.run(tmp_path / "later", seconds=0.1).warnings == []
 
@@ -117,3 +123,10 @@ def test_force_takes_the_old_report_and_adapted_models_and_nothing_else(rig, tmp
         (tmp_path / name).write_text("old")
     rig.run(tmp_path, seconds=0.1, force=True)
     assert [path.name for path in tmp_path.rglob("*") if path.stat().st_size == 3 or path.is_dir()] == ["notes.txt"]
+
+
+def test_a_session_is_resumed_only_once_so_that_the_count_cannot_fork(rig, tmp_path):
+    rig.run(tmp_path / "a", eager_model(), seconds=3)
+    rig.run(tmp_path / "b", eager_model(), seconds=3, resume=tmp_path / "a")
+    with pytest.raises(bs.InputError, match=r"Use --resume .*b, and a new"):
+        rig.run(tmp_path / "c", eager_model(), seconds=3, resume=tmp_path / "a")

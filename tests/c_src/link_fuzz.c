@@ -115,7 +115,7 @@ int main(int argc, char **argv)
 {
     int damaged_frames = 0;
     CHECK(argc == 2);
-    chip = bs_chip_new(now_us = UINT32_MAX - 1000000);
+    chip = bs_chip_new(now_us = UINT32_MAX - 1000000, 20);
     for (int round = atoi(argv[1]); round > 0; round--) {
         bs_chip_reset(chip, true);
         open_session();

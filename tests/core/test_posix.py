@@ -22,7 +22,12 @@ NOT_ON_WINDOWS = re.compile(
     re.VERBOSE,
 )
 # Windows allows os.write on plain files, and the faults only wrap what others call.
-ALLOWED = {"drivers/files/": {"os.write"}, "hil/faults/host.py": {"os.write"}, "hil/faults/port.py": {"os.open"}}
+ALLOWED = {
+    "drivers/files/formats/mending.py": {".symlink_to"},  # It copies the file where links are refused.
+    "drivers/files/": {"os.write"},
+    "hil/faults/host.py": {"os.write"},
+    "hil/faults/port.py": {"os.open"},
+}
 
 
 def names(node):

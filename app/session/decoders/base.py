@@ -29,6 +29,7 @@ class Reading(NamedTuple):
 class Decoder(ABC):
     switches: Sequence[Switch] = ()  # one for each label that it detects
     thresholds: Sequence[float] = ()  # in effect now, for each switch
+    settle_samples = 0  # It detects nothing until it has had this many.
 
     def __init__(self, rate_hz: float, channel_names: Sequence[str], hop_samples: int, window_samples: int) -> None:
         """It decides after every `hop_samples`, from the last `window_samples` of these channels."""

@@ -20,6 +20,7 @@ class LiveSwitch(Decoder):
     def __init__(self, model: Model) -> None:
         super().__init__(model.rate, model.channel_names, model.bank.hop_samples, model.window_samples)
         self.switches, self.thresholds = model.switches, [switch.threshold for switch in model.switches]
+        self.settle_samples = (model.bank.settle_hops + model.readout.lags) * model.bank.hop_samples
         self._changing = ChangingDetector(Detector(model))
         # Keep only the newest threshold for each output: replay cannot tell the order of two changes on one sample.
         self._new_thresholds: dict[int, float] = {}

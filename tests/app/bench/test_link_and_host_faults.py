@@ -23,8 +23,8 @@ def numbers_each_retry_afresh(monkeypatch):
 
     def renumbered(link, pending):
         if pending.retry_at_s > 0:
-            link._number += 1
-            pending.frame = pending.frame._replace(number=link._number)
+            link._commands.number += 1
+            pending.frame = pending.frame._replace(number=link._commands.number)
         transmit(link, pending)
 
     monkeypatch.setattr(FirmwareLink, "_transmit", renumbered)

@@ -13,6 +13,7 @@ from brainswitch.rig import load_rig
 from brainswitch.session.plan import Plan
 from brainswitch.session.runner import run_session
 from brainswitch.session.summary import Summary
+from brainswitch.tasking.loading import check_no_file_is_loading
 from brainswitch.tasking.runners import TaskSource
 from brainswitch.terminal import Terminal, open_console
 
@@ -77,6 +78,7 @@ def run_rig(
     **plain: Any,
 ) -> Summary:
     """What the two above share with the command line. `plain` goes to the `Plan` as it is."""
+    check_no_file_is_loading()
     if forgetting is not None and not adapt:
         raise InputError("--forgetting has no effect without --adapt. Add that, or leave it out.")
     if adapt and forgetting is None:

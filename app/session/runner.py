@@ -39,6 +39,8 @@ from brainswitch.tasking.runners import TaskRunner, open_task
 TASK_COPY = "task.py"
 ROOMY_DISK_MINUTES = 180  # With less room than this to spare, the session starts with a caution.
 
+NO_SOURCE = "The task's source cannot be found, so the session keeps no copy of it. Define it in a file to have one."
+
 
 def run_session(
     plan: Plan, clock: Clock | None = None, tell: Tell = lambda _: None, observers: Sequence[MakeObserver] = ()
@@ -59,6 +61,9 @@ def run_session(
             task = open_task(plan.task or "continuous", plan.task_settings, in_real_time=paced, given_up=ending.check)
             on_exit.callback(task.close)
             plan.check_task(task.facts)
+            if not task.source:
+                warnings.append(NO_SOURCE)
+                printer.print(f"Warning: {NO_SOURCE}")
             senders = on_exit.enter_context(open_senders(plan.rig.outputs))
             rig, driver_clock = _with_what_is_left(plan.rig, carried), DriverClock(clock, ending)
             devices = on_exit.enter_context(

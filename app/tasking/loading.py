@@ -6,6 +6,7 @@ import sys
 import traceback
 from collections.abc import Mapping
 from contextlib import suppress
+from contextvars import ContextVar
 from difflib import get_close_matches
 from importlib import import_module
 from pathlib import Path
@@ -22,6 +23,8 @@ BUILT_IN = (
 )
 HANDLERS = ("on_start", "on_response", "on_event", "on_stop")
 MAX_EXPLAINED = 2000  # characters of an exception's text
+
+_loading_file = ContextVar("loading_file", default=False)
 
 
 class TaskFacts(NamedTuple):
@@ -44,8 +47,18 @@ def class_in_file(path: Path, source: str) -> type[Task]:
     module = sys.modules["brainswitch_task"] = ModuleType("brainswitch_task")
     module.__file__ = str(path)
     sys.path.append(str(path.absolute().parent))
-    exec(compile(source, str(path), "exec"), vars(module))
+    token = _loading_file.set(True)
+    try:
+        exec(compile(source, str(path), "exec"), vars(module))
+    finally:
+        _loading_file.reset(token)
     return _only_task_in(module, str(path))
+
+
+def check_no_file_is_loading() -> None:
+    """A script may define a task and also run sessions. Loading it for its task must not run them again."""
+    if _loading_file.get():
+        raise InputError('This line starts a session. Put it under `if __name__ == "__main__":`, and try again.')
 
 
 def _only_task_in(module: ModuleType, where: str) -> type[Task]:

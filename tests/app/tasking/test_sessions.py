@@ -247,6 +247,18 @@ print(json.dumps(summary))
     assert (tmp_path / "day/task.py").read_text(encoding="utf-8") == script
 
 
+def test_loading_a_script_for_its_task_does_not_run_its_session(world, tmp_path):
+    script = written(tmp_path / "script.py", f'{WINDOW}bs.record("rig.toml", out="day", task=Window())')
+    with pytest.raises(bs.InputError, match=r"script.py, line 15: This line starts a session"):
+        SimulatedRig(world).run(tmp_path / "s", seconds=1, task=script)
+
+
+def test_a_task_with_no_source_runs_with_a_warning(world, tmp_path):
+    exec(WINDOW, names := {"__name__": "typed_in"})
+    (warning,) = SimulatedRig(world).run(tmp_path / "s", seconds=0.2, task=names["Window"]).warnings
+    assert "keeps no copy" in warning
+
+
 def test_the_list_of_tasks_gives_settings_and_files_that_work_as_copied(tmp_path, brainswitch_task):
     listed = {task["name"]: task for task in cli("tasks", "--json").json["tasks"]}
     assert len(listed) == 8

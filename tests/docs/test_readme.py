@@ -4,10 +4,10 @@ import re
 import shlex
 from functools import partial
 
+from brainswitch import api
 from brainswitch.bench.scenarios import rig_of
 from brainswitch.hil.scenario import Scenario
 from brainswitch.hil.stage import Stage
-from brainswitch.session import runner
 from tests.app.rigs import cli
 from tests.docs.manual import command_lines
 
@@ -29,7 +29,7 @@ def test_the_readme_goes_from_recording_to_replay_and_each_step_suggests_a_next(
     with Stage(Scenario.model_validate(RIG)) as stage:
         stage.world.tick_s = TICK_S
         (tmp_path / "rig.toml").write_text(rig_of(stage).text, encoding="utf-8")
-        monkeypatch.setattr(runner, "run_session", partial(runner.run_session, clock=stage.world))
+        monkeypatch.setattr(api, "run_session", partial(api.run_session, clock=stage.world))
         results = [cli(*step, *(["--seconds", SECONDS[step[0]]] if step[0] in SECONDS else [])) for step in steps]
 
     after_record, after_calibrate, _, after_run, after_replay = map(suggested, results)

@@ -9,7 +9,10 @@ from brainswitch.tasking.engine import Request, Setup, TaskEngine
 from brainswitch.tasking.library.continuous import Continuous
 from brainswitch.tasking.task import TaskEvent
 
-WARM_UP_S = 0.0004  # The sample before a deciding one is read this long before the deciding one is due.
+# The sample before a deciding one is read just before the deciding one is due. The lead adapts to the computer.
+FIRST_LEAD_S, MOST_LEAD_S = 0.0005, 0.002
+LONGER_S, SHORTER_S = 18e-6, 2e-6  # These steps balance when one warm-up in ten ends late.
+SPARE_S = 20e-6  # A warm-up that leaves less than this is late.
 CHORE_S = 0.006  # Chores, such as judging the channels, start only if they have this long before a decision.
 MAX_BUSY_S = 0.1  # Chores are never put off for longer.
 
@@ -21,7 +24,7 @@ class Pacing:
         self._warms_up = session.paced and session.plan.rig.realtime.warm_up and self._hop_samples > 2
         self._chore_samples = min(math.ceil(CHORE_S * session.journal.rate_hz), self._hop_samples - 1)
         self._calm_hop, self._calm_s, self._rehearsed = 0, -math.inf, 0
-        self._gate = session.gate
+        self._gate, self._lead_s = session.gate, FIRST_LEAD_S
         self._stand_in = TaskEngine(Continuous(), Setup(session.journal.rate_hz, seed=0), self._ask_gate)
 
     def is_calm(self) -> bool:
@@ -42,13 +45,14 @@ class Pacing:
         """
         samples = self._journal.samples
         if self._warms_up and not (samples + 2) % self._hop_samples:
-            rest_until_s = self._acquisition.arrival_s(samples + 1) - WARM_UP_S
+            rest_until_s = self._acquisition.arrival_s(samples + 1) - self._lead_s
             if rest_until_s > self._now_s():
                 clock.wait(filenos, min(wake_at_s, rest_until_s) - self._now_s())
                 return
         elif self._warms_up and not (samples + 1) % self._hop_samples and samples != self._rehearsed:
             self._rehearsed = samples
             self._rehearse()
+            self._adjust_lead()
         filenos += self._acquisition.filenos()
         clock.wait(filenos, min(wake_at_s, self._acquisition.wake_at_s()) - self._now_s())
 
@@ -56,6 +60,11 @@ class Pacing:
         """Put a made-up response to a stand-in for the task, so that the code for a real one is in the caches."""
         sample = self._journal.samples
         self._stand_in.handle(TaskEvent("detection", "", sample, 0.0, is_response=True))
+
+    def _adjust_lead(self) -> None:
+        """A late warm-up holds up the deciding sample. After an early one, the caches cool again."""
+        is_late = self._acquisition.arrival_s(self._journal.samples) - self._now_s() < SPARE_S
+        self._lead_s = min(self._lead_s + LONGER_S, MOST_LEAD_S) if is_late else max(self._lead_s - SHORTER_S, 0)
 
     def _ask_gate(self, request: Request) -> None:
         self._gate.objection(Cause(request.cause, request.sample, self._acquisition.arrival_s(request.sample)), 0)

@@ -29,7 +29,8 @@ def validation_text(notes: Mapping[str, Any]) -> list[str]:
     """What cross-validation found, from the notes of a new model."""
     lines = [f"Cross-validated {f1_text(notes['cv_f1'], notes['chance_f1'], notes['cv_f1_interval'])}."]
     if (delay_s := notes["cv_delay_s"]) is not None:
-        lines.append(f"Typical delay from event to detection: {delay_s:+.2f} s. To detect sooner, give --latest.")
+        advice = " A lower --latest detects sooner." if delay_s > 0 else ""
+        lines.append(f"Typical delay from event to detection: {delay_s:+.2f} s.{advice}")
     return lines
 
 

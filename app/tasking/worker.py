@@ -38,7 +38,8 @@ class Order(NamedTuple):
 class _StackWatch:
     """Writes the stack to a file if a step gets stuck.
 
-    faulthandler's timer does so from C, so it works even when the task never lets another thread run.
+    faulthandler's timer does so from C, which can crash a process whose Python code is still running. So the timer is
+    put off for as long as this thread gets turns, and fires only if the task is inside one long call.
     """
 
     def __init__(self, file: TextIO) -> None:
@@ -48,11 +49,17 @@ class _StackWatch:
         threading.Thread(target=self._watch, name="stack watch", daemon=True).start()
 
     def _watch(self) -> None:
-        seen = None
+        seen, looks = None, 0
         while True:
-            if self.step is None or self.step is not seen:
-                seen = self.step
-                faulthandler.dump_traceback_later(STUCK_S, file=self._file)
+            step = self.step
+            seen, looks = step, looks + 1 if step is seen else 0
+            if isinstance(step, Order):
+                faulthandler.cancel_dump_traceback_later()  # Imports make long calls, and then carry on.
+            else:
+                faulthandler.dump_traceback_later(STUCK_S + LOOK_EVERY_S, file=self._file)
+            if step is not None and looks == round(STUCK_S / LOOK_EVERY_S):
+                print("Timeout", file=self._file, flush=True)
+                faulthandler.dump_traceback(self._file)
             time.sleep(LOOK_EVERY_S)
 
 

@@ -253,6 +253,21 @@ def test_loading_a_script_for_its_task_does_not_run_its_session(world, tmp_path)
         SimulatedRig(world).run(tmp_path / "s", seconds=1, task=script)
 
 
+def test_a_slow_load_is_never_inspected_from_outside_the_interpreter(tmp_path):
+    """faulthandler's timer would read the stack while it changes, which crashed about one such load in ten."""
+    script = """import sys, pathlib
+from brainswitch.tasking import worker
+watch = worker._StackWatch(open(sys.argv[1], "w"))
+watch.step = worker.Order("task.py", "", None, {}, {})
+while "Current thread" not in (stack := pathlib.Path(sys.argv[1]).read_text()) and "Timeout (" not in stack:
+    pass
+print(stack)
+"""
+    command = [sys.executable, "-c", script, tmp_path / "stack"]
+    done = subprocess.run(command, capture_output=True, check=True, text=True, timeout=60)
+    assert done.stdout.startswith("Timeout\n")
+
+
 def test_a_task_with_no_source_runs_with_a_warning(world, tmp_path):
     exec(WINDOW, names := {"__name__": "typed_in"})
     (warning,) = SimulatedRig(world).run(tmp_path / "s", seconds=0.2, task=names["Window"]).warnings

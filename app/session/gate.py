@@ -1,4 +1,4 @@
-"""The gate. Every pellet and every output passes it, whoever asks, and every refusal is made here.
+"""The gate. Every pellet and output of a session passes it, whoever asks, and every refusal is made here.
 
 Each request is answered with None, for done, or with the first reason that applies. A refusal is final.
 """

@@ -11,8 +11,9 @@ class Reason(StrEnum):
         reason._value_, reason.explanation = reason_id, explanation
         return reason
 
-    # The signal. These hold back detections only.
+    # Only shown to the operator. A detector that is settling detects nothing, so there is nothing to refuse.
     SETTLING = "settling", "the detector's filters are still settling"
+    # The signal. These hold back detections only.
     STALL = "stall", "inhibited while the amplifier is silent"
     GAP = "gap", "inhibited after a break in the signal"
     HEAVY_LOSS = "heavy-loss", "inhibited while too many samples are being lost"
